@@ -1,0 +1,30 @@
+# Every target sets up .venv first. Choose the interpreter with: make book PYTHON=python3.12
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+READY := .venv/.ready
+
+.PHONY: book test lint lab fetch
+
+book: $(READY)
+	$(BIN)/malbook build
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab chapters
+
+fetch: $(READY)
+	$(BIN)/malbook fetch
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "malbook needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	test -e $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing the pinned packages into .venv; the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[book,test,lint]"
+	touch $@

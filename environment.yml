@@ -1,0 +1,33 @@
+# For conda and Binder: the same packages as `make` installs. From the checkout's root:
+#   conda env create -f environment.yml
+name: malbook
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - --editable .
+      - hypothesis==6.177.1
+      - ipykernel==7.4.0
+      - ipywidgets==8.1.9
+      - jupyter-book==1.0.4.post1
+      - jupyterlab==4.7.0
+      - matplotlib==3.11.2
+      - mypy==2.5.0
+      - nbclient==0.11.0
+      - nbformat==5.11.1
+      - nbval==0.11.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - pooch==1.9.0
+      - pytest==9.2.0
+      - pyyaml==6.0.5
+      - requests==2.34.2
+      - ruff==0.17.8
+      - scipy==1.17.1
+      - sphinx-mathjax-offline==0.0.2
+      - tqdm==4.70.2
+      - xarray==2026.9.0

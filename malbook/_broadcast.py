@@ -1,0 +1,37 @@
+"""Let array functions accept numbers, arrays, pandas and xarray, and keep the labels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from malbook._checks import Floats
+
+
+def labelled(function: Callable[..., Floats], **arguments: Any) -> Any:
+    """Call ``function`` on flat, broadcast arrays, and return the kind of object given."""
+
+    def on_arrays(*values: Any) -> Floats:
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in values))
+        except ValueError:
+            shapes = {name: np.shape(v) for name, v in zip(arguments, values, strict=True)}
+            raise ValueError(f"these shapes do not broadcast together: {shapes}") from None
+        return function(*(a.flatten() for a in arrays)).reshape(arrays[0].shape)
+
+    if any(isinstance(value, xr.DataArray) for value in arguments.values()):
+        return xr.apply_ufunc(on_arrays, *arguments.values(), keep_attrs=False)
+
+    tables = {k: v for k, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)}
+    first = next(iter(tables.values()), None)
+    for name, table in tables.items():
+        assert first is not None
+        if table.ndim != first.ndim or not all(map(pd.Index.equals, table.axes, first.axes)):
+            raise ValueError(f"{name} and {next(iter(tables))} must have the same labels")
+
+    result = on_arrays(*arguments.values())
+    if first is not None and first.shape == result.shape:
+        return type(first)(result, *first.axes)
+    return float(result) if result.ndim == 0 else result

@@ -1,0 +1,153 @@
+"""Input checks shared by the models. Each error names the argument and the place."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+DAYS_PER_YEAR = 365
+
+
+def describe(label: Any) -> str:
+    """Spell an index label for a message: a date without its midnight, or the label."""
+    if isinstance(label, pd.Timestamp):
+        return label.strftime("%Y-%m-%d")
+    return repr(label) if isinstance(label, str) else str(label)
+
+
+def _place(values: Any, position: tuple[int, ...]) -> str:
+    if not position:
+        return ""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return f" at position {', '.join(map(str, position))}"
+    label = describe(values.index[position[0]])
+    if isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex):
+        place = f" on {label}"
+    else:
+        place = f" at {values.index.name or 'row'} {label}"
+    if isinstance(values, pd.DataFrame):
+        place += f" in column {describe(values.columns[position[1]])}"
+    return place
+
+
+def require(holds: Any, values: Any, name: str, rule: str) -> None:
+    """Raise a ``ValueError`` about the first of ``values`` for which ``holds`` is false."""
+    if np.all(holds):
+        return
+    position = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
+    found = np.asarray(values, dtype=object)[position]
+    shown = "missing" if pd.isna(found) else describe(found)
+    raise ValueError(f"{name} is {shown}{_place(values, position)}, but must be {rule}")
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def numbers(
+    values: Any,
+    name: str,
+    *,
+    minimum: float = 0.0,
+    maximum: float = np.inf,
+    positive: bool = False,
+    allow_infinite: bool = False,
+) -> Floats:
+    """Return ``values`` as floats, refusing text, gaps and anything out of range."""
+    raw = np.asarray(values)
+    if raw.dtype.kind in "fiub":
+        array = raw.astype(float)
+    elif raw.dtype.kind in "mM":
+        raise TypeError(f"{name} must hold plain numbers, not dates or durations")
+    else:
+        array = np.vectorize(_as_float, otypes=[float])(raw)
+    require(~np.isnan(array), values, name, "a number")
+    require(allow_infinite | np.isfinite(array), values, name, "finite")
+    if positive:
+        require(array > 0, values, name, "above 0")
+    require(array >= minimum, values, name, f"at least {minimum:g}")
+    require(array <= maximum, values, name, f"at most {maximum:g}")
+    return array
+
+
+def consecutive(ordinals: NDArray[np.int64], labels: pd.Index, name: str, unit: str) -> None:
+    """Require that ``ordinals`` count up in ones; ``labels`` are how the user knows them."""
+    steps = np.diff(ordinals)
+    if (steps == 1).all():
+        return
+    # A row out of order also leaves a gap, so report disorder first: it is the cause.
+    row = int(np.argmax(steps < 1 if (steps < 1).any() else steps > 1))
+    before, after = describe(labels[row]), describe(labels[row + 1])
+    if steps[row] == 0:
+        raise ValueError(f"{name} has more than one value for {before}; give one per {unit}")
+    if steps[row] < 0:
+        raise ValueError(f"{name} is out of order: {after} follows {before}; sort it first")
+    one = pd.DateOffset(days=1) if isinstance(labels, pd.DatetimeIndex) else 1
+    raise ValueError(
+        f"{name} has a gap: {describe(labels[row] + one)} is missing (it jumps from "
+        f"{before} to {after}); give a value for every {unit}"
+    )
+
+
+def day_numbers(dates: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Count calendar days since 1970, whatever the time of day or the time zone."""
+    return dates.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def daily(values: Any, name: str) -> pd.Series | pd.DataFrame:
+    """Return non-negative ``values`` as floats on an index of consecutive days.
+
+    The index may hold dates or whole day numbers. An array counts its days from zero.
+    """
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        if np.ndim(values) not in (1, 2):
+            raise TypeError(f"{name} must be a series with one value per day")
+        values = pd.Series(values) if np.ndim(values) == 1 else pd.DataFrame(values)
+        values = values.rename_axis("day")
+    if values.size == 0:
+        raise ValueError(f"{name} is empty")
+    if isinstance(values.index, pd.PeriodIndex):
+        values = values.to_timestamp()
+    elif values.index.inferred_type == "date":
+        values = values.set_axis(pd.DatetimeIndex(values.index))
+
+    index = values.index
+    require(index.notna(), index, f"the date of {name}", "a date")
+    if isinstance(index, pd.DatetimeIndex):
+        consecutive(day_numbers(index), index, name, "day")
+    elif pd.api.types.is_integer_dtype(index):
+        consecutive(index.to_numpy(dtype=np.int64), index, name, "day")
+    else:
+        raise TypeError(
+            f"{name} must be indexed by dates or whole day numbers, but its index starts "
+            f"with {describe(index[0])}; convert it with pandas.to_datetime"
+        )
+    array = numbers(values, name)
+    if isinstance(values, pd.Series):
+        return pd.Series(array, index=index, name=values.name)
+    return pd.DataFrame(array, index=index, columns=values.columns)
+
+
+def columns(table: pd.DataFrame, needed: list[str], name: str) -> None:
+    """Require a table that has rows, and the ``needed`` columns."""
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"{name} must be a DataFrame with the columns {needed}")
+    if absent := [column for column in needed if column not in table]:
+        raise ValueError(f"{name} lacks the columns {absent}; it has {list(table.columns)}")
+    if table.empty:
+        raise ValueError(f"{name} has no rows")
+
+
+def dates(values: pd.Series, name: str) -> pd.DatetimeIndex:
+    """Read a column of dates. Text must be year-month-day, so that nothing is guessed."""
+    rule = "a date such as 1971-06-21"
+    require(~values.map(pd.api.types.is_number).astype(bool), values, name, rule)
+    parsed = pd.to_datetime(values, format="ISO8601", errors="coerce")
+    require(parsed.notna(), values, name, rule)
+    return pd.DatetimeIndex(parsed).tz_localize(None).normalize()
