@@ -1,0 +1,168 @@
+"""Run the whole population through time."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from malbook import _checks
+from malbook._checks import DAYS_PER_YEAR, Floats
+from malbook.garki import _kernels, _steps
+from malbook.garki._parameters import DEFAULTS, Parameters, per_step
+
+COLUMNS = ("prevalence", "eir", "force_of_infection", *_kernels.COMPARTMENTS)
+
+# A few hundred years is usual. Exactly at the threshold, the run-in takes over 100,000.
+MAX_YEARS = 200_000
+
+
+class ConvergenceError(RuntimeError):
+    """The run-in did not reach a stable yearly cycle."""
+
+
+def simulate(
+    capacity: pd.Series | pd.DataFrame | ArrayLike,
+    *,
+    sporogony_days: float | pd.Series | ArrayLike = 10,
+    step_days: int = 5,
+    parameters: Parameters = DEFAULTS,
+    max_years: int = MAX_YEARS,
+) -> pd.DataFrame:
+    """Run the Garki model on a daily vectorial capacity.
+
+    The first 365 days are repeated until the yearly cycle is stable, and the whole series
+    is then run from that state. Nothing imports infections, so if the first year cannot
+    sustain transmission, prevalence is zero throughout.
+
+    Parameters
+    ----------
+    capacity
+        Vectorial capacity per day, for at least 365 consecutive days. A DataFrame holds
+        one scenario in each column.
+    sporogony_days
+        n: the days that the parasite needs in the mosquito. One number, or one for each
+        day of ``capacity``, which applies to the mosquitoes that feed on that day.
+    step_days
+        5, as in the original model, or 1. With 5, the input is averaged over each step,
+        and the compartments are interpolated back to days.
+    parameters
+        The model's constants.
+    max_years
+        The longest run-in to try.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per day: ``prevalence`` (all ages, by microscopy), ``eir`` and
+        ``force_of_infection`` (both per day), and the compartments ``x1`` to ``x4`` and
+        ``y1`` to ``y3``. For scenarios, each of these holds one column per scenario.
+
+    Raises
+    ------
+    ValueError
+        If a value is missing or negative, or a day is skipped. The message has the date.
+    ConvergenceError
+        If the yearly cycle still changes after ``max_years``.
+    """
+    series = _steps.at_least_a_year(capacity, "capacity")
+    values = series.to_numpy().reshape(len(series), -1)
+    lag = _lag_days(sporogony_days, series.index, values)
+    return _run(series, values, lag, np.zeros_like(values), step_days, parameters, max_years)
+
+
+def simulate_from_eir(
+    eir: pd.Series | pd.DataFrame | ArrayLike,
+    *,
+    step_days: int = 5,
+    parameters: Parameters = DEFAULTS,
+    max_years: int = MAX_YEARS,
+) -> pd.DataFrame:
+    """Run the Garki model on a measured EIR, so that people do not feed back on it.
+
+    Parameters
+    ----------
+    eir
+        Infective bites per person per day, for at least 365 consecutive days. A DataFrame
+        holds one scenario in each column.
+    step_days, parameters, max_years
+        As in `simulate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from `simulate`.
+    """
+    series = _steps.at_least_a_year(eir, "eir")
+    values = series.to_numpy().reshape(len(series), -1)
+    none = np.zeros_like(values)
+    return _run(series, none, none, values, step_days, parameters, max_years)
+
+
+def _lag_days(sporogony_days: Any, index: pd.Index, capacity: Floats) -> Floats:
+    name = "sporogony_days"
+    if isinstance(sporogony_days, pd.Series):
+        sporogony_days = sporogony_days.reindex(index)
+    elif np.shape(sporogony_days) not in ((), (len(index),)):
+        raise ValueError(f"{name} must be one number, or one for each of {len(index)} days")
+    by_day = pd.Series(sporogony_days, index=index)
+    lag = _checks.numbers(by_day, name, allow_infinite=True)
+    # In the cold, sporogony never ends, and the capacity worked out from it is nil.
+    plausible = (lag <= DAYS_PER_YEAR) | (capacity.max(axis=1) < 1e-9)
+    _checks.require(plausible, by_day, name, "at most 365 on a day with any capacity")
+    return np.broadcast_to(np.minimum(lag, DAYS_PER_YEAR)[:, None], capacity.shape)
+
+
+def _run(
+    like: pd.Series | pd.DataFrame,
+    capacity: Floats,
+    lag_days: Floats,
+    eir: Floats,
+    step_days: int,
+    parameters: Parameters,
+    max_years: int,
+) -> pd.DataFrame:
+    """Run every column of the arrays of days by scenarios, and label them like ``like``."""
+    rates = per_step(parameters, step_days)
+    _checks.numbers(max_years, "max_years", minimum=1)
+    days, scenarios = capacity.shape
+    year = int(DAYS_PER_YEAR // step_days)
+
+    # A step's lag is that of its average bite: cold days without capacity do not count.
+    weight = capacity + 1e-30
+    lag = _steps.step_means(weight * lag_days, step_days) / _steps.step_means(weight, step_days)
+    inputs = [
+        np.ascontiguousarray(by_step.T)
+        for by_step in (
+            _steps.step_means(capacity, step_days),
+            lag / step_days,
+            _steps.step_means(eir, step_days),
+        )
+    ]
+    out = np.empty((len(COLUMNS), scenarios, days))
+
+    def run_scenario(i: int) -> None:
+        c, n, e = (by_scenario[i] for by_scenario in inputs)
+        history, bites, change = _kernels.simulate(c, n, e, year, int(max_years), rates)
+        if not change < _kernels.TOLERANCE:
+            which = "" if like.ndim == 1 else f" in scenario {_checks.describe(like.columns[i])}"
+            raise ConvergenceError(
+                f"no stable yearly cycle{which} after {max_years} years: the state still "
+                f"moves by {change:.1e} a year. Raise max_years; the run-in is slowest when "
+                "the mean capacity is close to threshold_capacity()"
+            )
+        step = np.arange(days) // int(step_days)
+        states = _steps.interpolate_days(history, step_days, days).T
+        out[0, i] = np.dot((rates.q1, rates.q2, rates.q3), states[_kernels.Y1 :])
+        out[1, i] = bites[step]
+        out[2, i] = _kernels.exposures(bites, rates)[step, 0] / step_days
+        out[3:, i] = states
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(run_scenario, range(scenarios)))
+
+    labels = pd.Index(COLUMNS)
+    if isinstance(like, pd.DataFrame):
+        labels = pd.concat(dict.fromkeys(COLUMNS, like.iloc[:0]), axis=1).columns
+    return pd.DataFrame(out.reshape(-1, days).T, index=like.index, columns=labels)

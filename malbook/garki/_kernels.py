@@ -1,0 +1,226 @@
+"""Compiled loops of the Garki model. Time is counted in steps, and rates are per step.
+
+A ``state`` is a flat array: the seven compartments, then the infections of nonimmune
+people in each of the last N steps (oldest first), then the same for immune people.
+
+The kernels share one file because numba renews its cache only when the file of the
+called function changes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from malbook._checks import Floats
+
+COMPARTMENTS = ("x1", "x2", "x3", "x4", "y1", "y2", "y3")
+X1, X2, X3, X4, Y1, Y2, Y3, QUEUE = range(8)
+
+# Change in any compartment over a year, below which the yearly cycle counts as stable.
+TOLERANCE = 1e-10
+# Infectious share of people, below which a stable cycle counts as free of infection.
+EXTINCT = 1e-7
+
+
+class Rates(NamedTuple):
+    """The parameters for one time step, under the paper's symbols."""
+
+    step_days: float
+    delta: float
+    alpha1: float
+    alpha2: float
+    r1: float
+    r2: float
+    prepatent: int
+    g: float
+    window_days: float
+    q1: float
+    q2: float
+    q3: float
+
+
+@njit(cache=True)
+def recovery(h: float, r: float) -> float:
+    """Return the rate of clearing the last of several infections, h / (exp(h/r) - 1)."""
+    return h / math.expm1(h / r) if h > 0 else r
+
+
+@njit(cache=True)
+def exposure(eir: float, p: Rates) -> tuple[float, float, float]:
+    """Return h, R1 and R2 for a step with ``eir`` infective bites per person per day."""
+    h = -p.g * math.expm1(-p.window_days * eir) * p.step_days / p.window_days
+    return h, recovery(h, p.r1), recovery(h, p.r2)
+
+
+@njit(cache=True)
+def exposures(eir: Floats, p: Rates) -> Floats:
+    """Tabulate `exposure`, one row per step."""
+    table = np.empty((eir.size, 3))
+    for t in range(eir.size):
+        table[t, 0], table[t, 1], table[t, 2] = exposure(eir[t], p)
+    return table
+
+
+@njit(cache=True)
+def newborns(p: Rates) -> Floats:
+    """Return the state of people who have never been infected."""
+    state = np.zeros(QUEUE + 2 * p.prepatent)
+    state[X1] = 1.0
+    return state
+
+
+@njit(cache=True, inline="always")
+def advance(state: Floats, h: float, R1: float, R2: float, delta: float, p: Rates) -> None:
+    """Apply the seven difference equations once, in place."""
+    x1, x3, y1, y2, y3 = state[X1], state[X3], state[Y1], state[Y2], state[Y3]
+    n = p.prepatent
+
+    # Infections from N steps ago leave the front of each queue; new ones join the back.
+    survival = (1 - delta) ** n
+    patent, patent_immune = survival * state[QUEUE], survival * state[QUEUE + n]
+    for i in range(QUEUE, state.size - 1):
+        state[i] = state[i + 1]
+    state[QUEUE + n - 1], state[QUEUE + 2 * n - 1] = h * x1, h * x3
+
+    state[X1] += delta + R1 * y2 - (h + delta) * x1
+    state[X3] += R2 * y3 - (h + delta) * x3
+    state[Y1] += patent - (p.alpha1 + delta) * y1
+    state[Y2] += p.alpha1 * y1 - (p.alpha2 + R1 + delta) * y2
+    state[Y3] += p.alpha2 * y2 + patent_immune - (R2 + delta) * y3
+    # Rounding could leave an emptied prepatent class just below zero.
+    state[X2] = max(0.0, state[X2] + h * x1 - patent - delta * state[X2])
+    state[X4] = max(0.0, state[X4] + h * x3 - patent_immune - delta * state[X4])
+
+
+@njit(cache=True, inline="always")
+def detected(state: Floats, p: Rates) -> float:
+    """Return the share of people whose blood film is positive."""
+    return p.q1 * state[Y1] + p.q2 * state[Y2] + p.q3 * state[Y3]
+
+
+@njit(cache=True)
+def run(
+    state: Floats, capacity: Floats, lag: Floats, eir: Floats, p: Rates, history: Floats
+) -> None:
+    """Step the population through ``capacity``, writing each state to ``history``.
+
+    ``eir`` holds the bites already due in each step. Mosquitoes that feed in step t add
+    theirs ``lag[t]`` steps later, shared between two steps if the lag is not whole.
+    """
+    for t in range(capacity.size):
+        for i in range(QUEUE):
+            history[t, i] = state[i]
+        bites = capacity[t] * state[Y1]
+        whole = int(lag[t])
+        eir[t + whole] += bites * (1 - (lag[t] - whole))
+        eir[t + whole + 1] += bites * (lag[t] - whole)
+        h, R1, R2 = exposure(eir[t], p)
+        advance(state, h, R1, R2, p.delta, p)
+    history[capacity.size] = state[:QUEUE]
+
+
+@njit(cache=True, nogil=True)
+def simulate(
+    capacity: Floats, lag: Floats, given_eir: Floats, year: int, max_years: int, p: Rates
+) -> tuple[Floats, Floats, float]:
+    """Repeat the first ``year`` steps until they are stable, then run through all steps.
+
+    The EIR is ``given_eir`` plus what ``capacity`` generates; callers zero one of them.
+    Returns the compartments at the start of each step and after the last, the EIR in
+    each step, and the change over the last year of the run-in.
+    """
+    steps, reach = capacity.size, int(lag.max()) + 2
+    history = np.empty((steps + 1, QUEUE))
+    eir = np.zeros(steps + reach)
+    carried = np.zeros(reach)  # bites that fall due after the end of the year
+
+    state = newborns(p)
+    state[X1], state[Y1] = 0.9, 0.1  # any start with some infection would do
+    change = np.inf
+    for _ in range(max_years):
+        eir[: year + reach] = 0.0
+        eir[:year] += given_eir[:year]
+        eir[:reach] += carried
+        run(state, capacity[:year], lag, eir, p, history)
+        carried[:] = eir[year : year + reach]
+        change = np.abs(history[year] - history[0]).max()
+        if change < TOLERANCE:
+            break
+
+    # What is left of a dying infection depends on TOLERANCE, and must not seed later years.
+    if state[Y1] < EXTINCT and not given_eir[:year].any():
+        state, carried[:] = newborns(p), 0.0
+
+    eir[:] = 0.0
+    eir[:steps] += given_eir
+    eir[:reach] += carried
+    run(state, capacity, lag, eir, p, history)
+    return history, eir[:steps], change
+
+
+@njit(cache=True, nogil=True)
+def band_means(eir: Floats, first: Floats, last: Floats, p: Rates) -> Floats:
+    """Average a cohort's prevalence between two ages, for each constant ``eir``.
+
+    Each step of age counts by the share of births that survive to it, and by how much of
+    it lies in the band. Neighbouring entries with the same EIR share one cohort.
+    """
+    means = np.empty(eir.size)
+    ages = int(last.max()) + 1
+    alive = np.exp(-p.delta * np.arange(ages))
+    curve = np.empty(ages)
+    for i in range(eir.size):
+        if i == 0 or eir[i] != eir[i - 1]:
+            state, reached = newborns(p), 0
+            h, R1, R2 = exposure(eir[i], p)
+        while reached < last[i]:
+            curve[reached] = detected(state, p)
+            advance(state, h, R1, R2, 0.0, p)
+            reached += 1
+        positive = people = 0.0
+        for age in range(int(first[i]), math.ceil(last[i])):
+            weight = alive[age] * (min(last[i], age + 1) - max(first[i], age))
+            positive += weight * curve[age]
+            people += weight
+        means[i] = positive / people
+    return means
+
+
+@njit(cache=True)
+def follow(
+    state: Floats, age: int, start: int, forcing: Floats, weights: Floats, p: Rates, out: Floats
+) -> None:
+    """Follow one cohort from step ``start``, adding its share to each band of ``out``."""
+    for t in range(start, min(len(out), start + len(weights) - age)):
+        positive = detected(state, p)
+        for band in range(out.shape[1]):
+            out[t, band] += weights[age, band] * positive
+        if t < len(forcing):
+            advance(state, forcing[t, 0], forcing[t, 1], forcing[t, 2], 0.0, p)
+        age += 1
+
+
+@njit(cache=True, nogil=True)
+def cohorts(eir: Floats, year: int, weights: Floats, p: Rates) -> Floats:
+    """Return prevalence by step and band, with the first ``year`` steps as all the past.
+
+    ``weights[age, band]`` is the share of the band's people who are ``age`` steps old.
+    """
+    forcing = exposures(eir, p)
+    out = np.zeros((eir.size + 1, weights.shape[1]))
+
+    # Because the past repeats, one life stands for everyone who shares its birthday: at
+    # each new year it is in the state in which people of that age enter the series.
+    for birthday in range(year):
+        state = newborns(p)
+        for age in range(len(weights)):
+            t = (birthday + age) % year
+            if t == 0:
+                follow(state.copy(), age, 0, forcing, weights, p, out)
+            advance(state, forcing[t, 0], forcing[t, 1], forcing[t, 2], 0.0, p)
+
+    for birth in range(1, len(out)):
+        follow(newborns(p), 0, birth, forcing, weights, p, out)
+    return out
