@@ -1,0 +1,49 @@
+"""Test set-up shared by the unit tests and the notebooks."""
+
+import functools
+
+import pytest
+from hypothesis import settings
+
+from malbook import datasets
+from malbook._site import notebooks
+
+# The same examples on every run, and no deadline, because a first call may compile.
+settings.register_profile("malbook", derandomize=True, deadline=None, max_examples=30)
+settings.load_profile("malbook")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+@functools.cache
+def missing_field_data(path):
+    return notebooks.missing_field_data(notebooks.read(path))
+
+
+def pytest_runtest_setup(item):
+    if item.path.suffix == ".ipynb" and (reason := missing_field_data(item.path)):
+        pytest.skip(reason)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def field():
+    """Call a loader of field data, and skip the test if the data cannot be had."""
+
+    def load(loader, *args, **kwargs):
+        try:
+            return loader(*args, **kwargs)
+        except datasets.FieldDataUnavailableError as error:
+            pytest.skip(str(error))
+
+    return load

@@ -1,0 +1,108 @@
+"""The build command, on a book of one short chapter."""
+
+import json
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from malbook import cli
+
+SCORE = """
+from pathlib import Path
+from malbook import claims
+ledger = claims.Ledger("penny2015")
+ledger.score("It is small", where="p. 1", published=1, expect="reproduced",
+             ours=float(Path("../data/value").read_text()), tolerance=claims.below(5, "why"))
+ledger
+"""
+
+
+def write_chapter(book, code=SCORE, text="Text.", **metadata):
+    cells = [new_markdown_cell(f"# Chapter\n\n{text}"), new_code_cell(code)]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel, **metadata})
+    nbformat.write(notebook, book / "chapters/one.ipynb")
+
+
+@pytest.fixture
+def book(tmp_path):
+    (tmp_path / "chapters").mkdir()
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/value").write_text("1")
+    (tmp_path / "_config.yml").write_text("title: test")
+    (tmp_path / "_toc.yml").write_text(
+        "format: jb-book\nroot: chapters/front\nchapters:\n- file: chapters/one"
+    )
+    (tmp_path / "chapters/front.md").write_text("# Front\n\n<!-- scorecard -->\n")
+    write_chapter(tmp_path)
+    return tmp_path
+
+
+def build(book):
+    return cli.main(["build", str(book), "--output", str(book / "out")])
+
+
+def scored(book):
+    return json.loads((book / "out/html/claims.json").read_text("utf-8"))
+
+
+def page(book, name):
+    return (book / f"out/html/chapters/{name}.html").read_text("utf-8")
+
+
+def test_outputs_are_reused_until_the_data_change(book, capsys):
+    assert build(book) == 0
+    assert (book / "out/html/index.html").as_uri() in capsys.readouterr().out
+    claim = {"paper": "penny2015", "claim": "It is small", "published": 1, "verdict": "reproduced"}
+    assert scored(book) == [claim | {"ours": 1}]
+    assert "It is small" in page(book, "front")
+
+    write_chapter(book, text="Reworded.")
+    assert build(book) == 0
+    assert "unchanged" in capsys.readouterr().out
+    assert "Reworded." in page(book, "one")
+    assert scored(book) == [claim | {"ours": 1}]
+
+    (book / "data/value").write_text("9")
+    for _ in range(2):
+        assert build(book) == 1
+        assert "should be reproduced, but is differs" in capsys.readouterr().err
+
+
+def test_a_change_to_the_package_reruns_the_chapter(book, monkeypatch, capsys):
+    package = book / "package"
+    package.mkdir()
+    monkeypatch.setattr("malbook._paths.PACKAGE", package)
+    for source in ("a = 1", "a = 2"):
+        (package / "model.py").write_text(source)
+        assert build(book) == 0
+        assert "ran in" in capsys.readouterr().out
+
+
+def test_a_sphinx_warning_fails_every_time(book, capsys):
+    write_chapter(book, code="1", text="[a broken link](nowhere.md)")
+    for _ in range(2):
+        assert build(book) == 1
+        assert "nowhere.md" in capsys.readouterr().err
+
+
+def test_a_field_chapter_without_data_says_what_is_missing(book, monkeypatch):
+    monkeypatch.delenv("MALBOOK_DATA", raising=False)
+    monkeypatch.setenv("MALBOOK_OFFLINE", "1")
+    monkeypatch.setenv("MALBOOK_CACHE", str(book / "empty"))
+    write_chapter(book, code="1 / 0", malbook={"field_files": ["fieldData.txt"]})
+    assert build(book) == 0
+    assert "fieldData.txt is missing" in page(book, "one")
+    assert "malbook fetch" in page(book, "one")
+    assert "not counted" in page(book, "front")
+    assert scored(book) == []
+
+
+def test_a_folder_of_other_files_is_not_replaced(book, capsys):
+    thesis = book / "out/html/thesis.html"
+    thesis.parent.mkdir(parents=True)
+    thesis.write_text("mine")
+    assert build(book) == 1
+    assert "no earlier build wrote" in capsys.readouterr().err
+    assert thesis.read_text() == "mine"

@@ -1,0 +1,71 @@
+import pytest
+
+from malbook import claims
+
+NEAR = claims.within(0.1, "a reason")
+
+
+def score(**changes):
+    ledger = claims.Ledger("molineaux1978")
+    arguments = {"where": "Table 1", "published": 1, "tolerance": NEAR, "note": "a note"}
+    ledger.score("a claim", **arguments | changes)
+    return ledger
+
+
+@pytest.mark.parametrize(
+    ("ours", "simulated", "verdict"),
+    [
+        (1.05, None, "reproduced"),
+        (1.2, None, "differs"),
+        (1.05, "the surveys", "recovered"),
+        (1.2, "the surveys", "untestable"),
+    ],
+)
+def test_only_the_computed_verdict_passes(ours, simulated, verdict):
+    (claim,) = score(ours=ours, simulated=simulated, expect=verdict).claims
+    assert (claim.verdict, claim.ours) == (verdict, ours)
+    assert ("simulated" in claim.note) == bool(simulated)
+    for other in set(claims.VERDICTS) - {verdict}:
+        with pytest.raises(claims.VerdictError, match=f"should be {other}, but is {verdict}"):
+            score(ours=ours, simulated=simulated, expect=other)
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "inside", "outside"),
+    [
+        (claims.within(1, "r"), [9, 11], [8.9, 11.1]),
+        (claims.within_factor(2, "r"), [5, 20], [4.9, 21, -10]),
+        (claims.between(1, 2, "r"), [1, 2], [0, 10]),
+        (claims.above(1, "r"), [1.1], [1]),
+        (claims.below(1, "r"), [0.9], [1]),
+    ],
+)
+def test_tolerances(tolerance, inside, outside):
+    assert all(tolerance.accepts(10, x) for x in inside)
+    assert not any(tolerance.accepts(10, x) for x in outside)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: score(ours=float("nan"), expect="differs"), "finite"),
+        (lambda: score(ours=2, expect="differs", note=""), "needs a note"),
+        (lambda: claims.within(1, ""), "needs a reason"),
+        (lambda: claims.Ledger("ross1911"), "ross1911"),
+        (
+            lambda: claims.Ledger("penny2015").untestable("c", where="", published=1, missing=""),
+            "name",
+        ),
+    ],
+)
+def test_an_incomplete_claim_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_text_stays_text():
+    ledger = claims.Ledger("penny2015")
+    ledger.untestable("<b>1</b>", where="<b>2</b>", published="<b>3</b>", missing="<b>4</b>")
+    html = ledger._repr_mimebundle_()["text/html"]
+    assert "<b>" not in html
+    assert html.count("&lt;b&gt;") == 4

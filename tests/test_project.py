@@ -1,0 +1,81 @@
+"""Rules that hold across the repository."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from malbook import datasets
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "chapters").glob("*/*.ipynb"))
+each_notebook = pytest.mark.parametrize(
+    "path", NOTEBOOKS, ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+
+
+def versions(lines):
+    """Map names to version rules, as they apply to the Python in environment.yml."""
+    conda = {"python_version": "3.11", "python_full_version": "3.11.9"}
+    requirements = (Requirement(line) for line in lines if not line.startswith(("#", "-")))
+    return {
+        canonicalize_name(r.name): r.specifier
+        for r in requirements
+        if r.marker is None or r.marker.evaluate(conda)
+    }
+
+
+def test_conda_users_get_the_pinned_versions_of_the_same_packages():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = re.search(r'"\.\[(.*)\]"', (ROOT / "Makefile").read_text("utf-8"))[1].split(",")
+    lines = [line for extra in extras for line in project["optional-dependencies"][extra]]
+    wanted = versions(project["dependencies"] + lines)
+    pinned = versions((ROOT / "constraints.txt").read_text("utf-8").splitlines())
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))
+
+    assert versions(environment["dependencies"][-1]["pip"]) == {n: pinned[n] for n in wanted}
+    for name, allowed in wanted.items():
+        assert str(pinned[name]).removeprefix("==") in allowed, name
+
+
+@each_notebook
+def test_a_chapter_is_listed_and_stored_clean(path):
+    name = path.relative_to(ROOT).with_suffix("").as_posix()
+    assert f"file: {name}\n" in (ROOT / "_toc.yml").read_text("utf-8")
+    for cell in nbformat.read(path, 4).cells:
+        assert not cell.get("outputs")
+        if cell.cell_type == "markdown":
+            assert not re.search(r"(```|:::)\{|\{\w+\}`", cell.source), "a raw directive"
+
+
+@each_notebook
+def test_a_chapter_has_three_to_five_solved_exercises(path):
+    cells = nbformat.read(path, 4).cells
+    starts = [i for i, cell in enumerate(cells) if cell.source.startswith("### Exercise")]
+    assert 3 <= len(starts) <= 5
+    for number, i in enumerate(starts, 1):
+        assert re.match(
+            rf"### Exercise {number} \((basic|intermediate|advanced)\)", cells[i].source
+        )
+        assert "solution" in cells[i + 1].metadata["tags"]
+
+
+def test_the_data_page_names_every_table_and_file():
+    page = (ROOT / "chapters/reference/data.md").read_text("utf-8")
+    names = [*datasets.published_tables().index, *datasets.field_files().index]
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_science_imports_neither_files_nor_plotting():
+    program = (
+        "import sys, malbook; assert 'numpy' not in sys.modules; malbook.garki;"
+        "print({'matplotlib', 'pooch', 'malbook.datasets'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
