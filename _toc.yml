@@ -1,0 +1,23 @@
+format: jb-book
+root: chapters/welcome
+parts:
+  - caption: Start here
+    chapters:
+      - file: chapters/start/primer
+  - caption: The Garki model
+    chapters:
+      - file: chapters/garki/model
+      - file: chapters/garki/garki
+      - file: chapters/garki/kisumu
+      - file: chapters/garki/field
+  - caption: Reference
+    chapters:
+      - file: chapters/reference/scorecard
+      - file: chapters/reference/glossary
+      - file: chapters/reference/notation
+      - file: chapters/reference/errata
+      - file: chapters/reference/data
+      - file: chapters/reference/methods
+      - file: chapters/reference/api
+      - file: chapters/reference/building
+      - file: chapters/reference/bibliography
