@@ -1,5 +1,6 @@
 """Input checks shared by the models. Each error names the argument and the place."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -88,16 +89,31 @@ def consecutive(ordinals: NDArray[np.int64], labels: pd.Index, name: str, unit: 
         raise ValueError(f"{name} has more than one value for {before}; give one per {unit}")
     if steps[row] < 0:
         raise ValueError(f"{name} is out of order: {after} follows {before}; sort it first")
+    monthly = unit == "day" and np.all((steps >= 28) & (steps <= 31))
+    hint = ", for example with garki.daily_from_months" if monthly else ""
     one = pd.DateOffset(days=1) if isinstance(labels, pd.DatetimeIndex) else 1
     raise ValueError(
         f"{name} has a gap: {describe(labels[row] + one)} is missing (it jumps from "
-        f"{before} to {after}); give a value for every {unit}"
+        f"{before} to {after}); give a value for every {unit}{hint}"
     )
 
 
 def day_numbers(dates: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Count calendar days since 1970, whatever the time of day or the time zone."""
     return dates.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def as_timestamps(index: pd.Index) -> pd.Index:
+    """Turn an index of periods or of ``datetime.date`` into timestamps; leave others alone."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return pd.DatetimeIndex(index) if index.inferred_type == "date" else index
+
+
+def calendar_days(index: pd.Index) -> pd.Index:
+    """Reduce any index of dates to plain midnights, so that two of them can be matched."""
+    index = as_timestamps(index)
+    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else index
 
 
 def daily(values: Any, name: str) -> pd.Series | pd.DataFrame:
@@ -112,12 +128,8 @@ def daily(values: Any, name: str) -> pd.Series | pd.DataFrame:
         values = values.rename_axis("day")
     if values.size == 0:
         raise ValueError(f"{name} is empty")
-    if isinstance(values.index, pd.PeriodIndex):
-        values = values.to_timestamp()
-    elif values.index.inferred_type == "date":
-        values = values.set_axis(pd.DatetimeIndex(values.index))
-
-    index = values.index
+    index = as_timestamps(values.index)
+    values = values.set_axis(index)
     require(index.notna(), index, f"the date of {name}", "a date")
     if isinstance(index, pd.DatetimeIndex):
         consecutive(day_numbers(index), index, name, "day")
@@ -132,6 +144,24 @@ def daily(values: Any, name: str) -> pd.Series | pd.DataFrame:
     if isinstance(values, pd.Series):
         return pd.Series(array, index=index, name=values.name)
     return pd.DataFrame(array, index=index, columns=values.columns)
+
+
+def daily_eir(values: Any) -> pd.Series | pd.DataFrame:
+    """Check a daily EIR like `daily`, and catch the two usual mix-ups."""
+    if isinstance(values, pd.DataFrame) and "eir" in values:
+        raise ValueError(
+            "eir is a table with a column 'eir'. Pass that column: each column of a table "
+            "would be taken for a separate EIR series"
+        )
+    eir = daily(values, "eir")
+    yearly = np.max(eir.to_numpy().mean(axis=0)) * DAYS_PER_YEAR
+    if len(eir) >= DAYS_PER_YEAR and yearly > 2000:
+        warnings.warn(
+            f"eir adds up to {yearly:,.0f} infective bites a year. In a daily series it is "
+            "per day: divide a yearly EIR by 365",
+            stacklevel=3,
+        )
+    return eir
 
 
 def columns(table: pd.DataFrame, needed: list[str], name: str) -> None:
@@ -150,4 +180,4 @@ def dates(values: pd.Series, name: str) -> pd.DatetimeIndex:
     require(~values.map(pd.api.types.is_number).astype(bool), values, name, rule)
     parsed = pd.to_datetime(values, format="ISO8601", errors="coerce")
     require(parsed.notna(), values, name, rule)
-    return pd.DatetimeIndex(parsed).tz_localize(None).normalize()
+    return calendar_days(pd.DatetimeIndex(parsed))

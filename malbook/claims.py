@@ -76,17 +76,27 @@ def _number(published: float | str) -> float:
 
 def within(distance: float, reason: str) -> Tolerance:
     """Accept a value no further than ``distance`` from the published one."""
+    if not distance >= 0:
+        raise ValueError(f"distance is {distance}, but must be at least 0")
     return Tolerance(f"± {distance:g}", reason, lambda p, x: abs(x - _number(p)) <= distance)
 
 
 def within_factor(factor: float, reason: str) -> Tolerance:
     """Accept a value up to ``factor`` times larger or smaller than the published one."""
-    rule = f"within a factor of {factor:g}"
-    return Tolerance(rule, reason, lambda p, x: 1 / factor <= x / _number(p) <= factor)
+    if not factor >= 1:
+        raise ValueError(f"factor is {factor}, but must be at least 1")
+
+    def accepts(published: float | str, ours: float) -> bool:
+        low, high = sorted([_number(published) / factor, _number(published) * factor])
+        return low <= ours <= high
+
+    return Tolerance(f"within a factor of {factor:g}", reason, accepts)
 
 
 def between(low: float, high: float, reason: str) -> Tolerance:
     """Accept a value from ``low`` to ``high``, such as a published interval."""
+    if not low <= high:
+        raise ValueError(f"low is {low}, but must be no more than high, {high}")
     return Tolerance(f"{low:g} to {high:g}", reason, lambda _, x: low <= x <= high)
 
 
@@ -187,8 +197,13 @@ class Ledger:
             If the verdict is not the expected one.
         """
         ours = float(ours)
-        if not math.isfinite(ours):
-            raise ValueError(f"ours is {ours} for {claim!r}, but must be a finite number")
+        for name, value in [("ours", ours), ("published", published)]:
+            if not isinstance(value, str) and not math.isfinite(value):
+                raise ValueError(f"{name} is {value} for {claim!r}, but must be a finite number")
+        if not isinstance(tolerance, Tolerance):
+            raise TypeError("tolerance needs a reason too, as in claims.within(0.1, 'why')")
+        if not isinstance(simulated, str | None):
+            raise TypeError("simulated must name the real input that was simulated, or be None")
         agrees = tolerance.accepts(published, ours)
         verdict: Verdict
         if simulated is None:

@@ -50,7 +50,13 @@ def test_tolerances(tolerance, inside, outside):
     [
         (lambda: score(ours=float("nan"), expect="differs"), "finite"),
         (lambda: score(ours=2, expect="differs", note=""), "needs a note"),
+        (lambda: score(ours=1, published=float("nan"), expect="differs"), "finite"),
+        (lambda: score(ours=1, simulated=False, expect="reproduced"), "must name"),
+        (lambda: score(ours=1, tolerance=0.1, expect="reproduced"), "needs a reason"),
         (lambda: claims.within(1, ""), "needs a reason"),
+        (lambda: claims.within(-1, "r"), "distance is -1"),
+        (lambda: claims.within_factor(0.5, "r"), "factor is 0.5"),
+        (lambda: claims.between(2, 0, "r"), "low is 2"),
         (lambda: claims.Ledger("ross1911"), "ross1911"),
         (
             lambda: claims.Ledger("penny2015").untestable("c", where="", published=1, missing=""),
@@ -59,7 +65,7 @@ def test_tolerances(tolerance, inside, outside):
     ],
 )
 def test_an_incomplete_claim_is_refused(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         call()
 
 

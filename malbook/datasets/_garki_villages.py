@@ -50,7 +50,7 @@ def garki_surveys() -> pd.DataFrame:
     return surveys
 
 
-def garki_eir(village: str, *, until: str | pd.Timestamp | None = None) -> pd.Series:
+def garki_eir(village: str, *, extend_to: str | pd.Timestamp | None = None) -> pd.Series:
     """Load a village's baseline EIR, in infective bites per person per day.
 
     The series holds about 17 months, interpolated by its compilers between catches two
@@ -60,7 +60,7 @@ def garki_eir(village: str, *, until: str | pd.Timestamp | None = None) -> pd.Se
     ----------
     village
         Sugungum, Rafin Marke or Matsari.
-    until
+    extend_to
         Continue the series to this date with the values of one year earlier. Each series
         ends three to four weeks before the village's last survey.
     """
@@ -68,7 +68,7 @@ def garki_eir(village: str, *, until: str | pd.Timestamp | None = None) -> pd.Se
         raise ValueError(f"village is {village!r}, but must be one of {list(SCENARIOS)}")
     entomology = _section(SCENARIOS[village], "entomology")
     values = [float(str(day.text)) for day in entomology.iter("EIRDaily")]
-    while until is not None and len(values) <= (pd.Timestamp(until) - ANCHOR_DATE).days:
+    while extend_to is not None and len(values) <= (pd.Timestamp(extend_to) - ANCHOR_DATE).days:
         values.append(values[-365])
     eir = pd.Series(values, pd.date_range(ANCHOR_DATE, periods=len(values), name="date"))
     eir.attrs["source"] = _field.source(_file(SCENARIOS[village]))

@@ -35,7 +35,8 @@ def age_prevalence(
     Parameters
     ----------
     eir
-        Infective bites per person per year.
+        Infective bites per person per year. The ``eir`` from `simulate` is per day, so
+        multiply its mean by 365.
     age_from, age_to
         The band in years, without its upper end: "2-9" is ``2, 10``. Use ``numpy.inf``
         for a band such as "15+".
@@ -98,7 +99,8 @@ def cohort_prevalence(
         interval, and scenarios give one column (or one set of bands) each.
     """
     rates = per_step(parameters, step_days)
-    series = _steps.at_least_a_year(eir, "eir")
+    series = _checks.daily_eir(eir)
+    _steps.require_a_year(series, "eir")
     lower, upper = _check_ages(age_from, age_to)
     if lower.ndim > 1 or lower.size == 0:
         raise ValueError("age_from and age_to must be numbers, or flat sequences of them")
@@ -149,9 +151,13 @@ def seasonal_age_prevalence(
     """
     series = _checks.daily(capacity, "capacity")
     if len(series) != DAYS_PER_YEAR:
-        raise ValueError(
-            f"capacity covers {len(series)} days, but must cover exactly {DAYS_PER_YEAR}; "
+        advice = (
             "for a longer series, pass the eir from simulate to cohort_prevalence"
+            if len(series) > DAYS_PER_YEAR
+            else "daily_from_months and daily_from_seasons turn tables into days"
+        )
+        raise ValueError(
+            f"capacity covers {len(series)} days, but must cover exactly {DAYS_PER_YEAR}; {advice}"
         )
     run = simulate(
         series, sporogony_days=sporogony_days, step_days=step_days, parameters=parameters

@@ -101,6 +101,8 @@ def vectorial_capacity(
     """
     if not isinstance(biting_rates, Mapping | pd.DataFrame) or not list(biting_rates):
         raise TypeError("biting_rates must be a dict or a DataFrame with an entry per species")
+    if not isinstance(vectors, Mapping):
+        raise TypeError("vectors must be a dict with a Vector under the name of each species")
     parts = {}
     for species, rate in biting_rates.items():
         if species not in vectors:

@@ -1,5 +1,6 @@
 """Run the whole population through time."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from malbook import _checks
 from malbook._checks import DAYS_PER_YEAR, Floats
 from malbook.garki import _kernels, _steps
+from malbook.garki._equilibrium import threshold_capacity
 from malbook.garki._parameters import DEFAULTS, Parameters, per_step
 
 COLUMNS = ("prevalence", "eir", "force_of_infection", *_kernels.COMPARTMENTS)
@@ -34,7 +36,7 @@ def simulate(
 
     The first 365 days are repeated until the yearly cycle is stable, and the whole series
     is then run from that state. Nothing imports infections, so if the first year cannot
-    sustain transmission, prevalence is zero throughout.
+    sustain transmission, prevalence is zero throughout, with a warning if later years could.
 
     Parameters
     ----------
@@ -66,10 +68,22 @@ def simulate(
     ConvergenceError
         If the yearly cycle still changes after ``max_years``.
     """
-    series = _steps.at_least_a_year(capacity, "capacity")
+    series = _checks.daily(capacity, "capacity")
+    _steps.require_a_year(series, "capacity")
     values = series.to_numpy().reshape(len(series), -1)
     lag = _lag_days(sporogony_days, series.index, values)
-    return _run(series, values, lag, np.zeros_like(values), step_days, parameters, max_years)
+    run = _run(series, values, lag, np.zeros_like(values), step_days, parameters, max_years)
+
+    extinct = np.ravel(run["prevalence"].iloc[0]) == 0
+    later = values[DAYS_PER_YEAR:, extinct]
+    threshold = threshold_capacity(step_days=step_days, parameters=parameters)
+    if later.size and later.mean(axis=0).max() > threshold:
+        warnings.warn(
+            "malaria dies out in the run-in on the first 365 days, and nothing brings it back, "
+            "so prevalence stays zero although the later capacity is above the threshold",
+            stacklevel=2,
+        )
+    return run
 
 
 def simulate_from_eir(
@@ -94,7 +108,8 @@ def simulate_from_eir(
     pandas.DataFrame
         As from `simulate`.
     """
-    series = _steps.at_least_a_year(eir, "eir")
+    series = _checks.daily_eir(eir)
+    _steps.require_a_year(series, "eir")
     values = series.to_numpy().reshape(len(series), -1)
     none = np.zeros_like(values)
     return _run(series, none, none, values, step_days, parameters, max_years)
@@ -103,7 +118,8 @@ def simulate_from_eir(
 def _lag_days(sporogony_days: Any, index: pd.Index, capacity: Floats) -> Floats:
     name = "sporogony_days"
     if isinstance(sporogony_days, pd.Series):
-        sporogony_days = sporogony_days.reindex(index)
+        by_date = sporogony_days.set_axis(_checks.calendar_days(sporogony_days.index))
+        sporogony_days = by_date.reindex(_checks.calendar_days(index)).to_numpy()
     elif np.shape(sporogony_days) not in ((), (len(index),)):
         raise ValueError(f"{name} must be one number, or one for each of {len(index)} days")
     by_day = pd.Series(sporogony_days, index=index)
@@ -111,6 +127,12 @@ def _lag_days(sporogony_days: Any, index: pd.Index, capacity: Floats) -> Floats:
     # In the cold, sporogony never ends, and the capacity worked out from it is nil.
     plausible = (lag <= DAYS_PER_YEAR) | (capacity.max(axis=1) < 1e-9)
     _checks.require(plausible, by_day, name, "at most 365 on a day with any capacity")
+    if lag.min() < 3:
+        warnings.warn(
+            f"sporogony_days falls to {lag.min():.2g}, which no parasite manages. If it comes "
+            "from daily_from_seasons, pass triangular=False there",
+            stacklevel=3,
+        )
     return np.broadcast_to(np.minimum(lag, DAYS_PER_YEAR)[:, None], capacity.shape)
 
 

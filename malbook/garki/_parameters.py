@@ -64,6 +64,8 @@ DEFAULTS = Parameters()
 def per_step(parameters: Parameters, step_days: int) -> Rates:
     """Scale the daily rates to one step, refusing any that would overdraw a compartment."""
     p = parameters
+    if not isinstance(p, Parameters):
+        raise TypeError(f"parameters must be a garki.Parameters, not a {type(p).__name__}")
     if step_days not in (1, 5):
         raise ValueError(f"step_days is {step_days!r}, but must be 5 (the original) or 1")
     if p.prepatent_days % step_days:

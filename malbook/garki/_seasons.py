@@ -33,7 +33,8 @@ def daily_from_seasons(
     pandas.Series or pandas.DataFrame
         One row per day, in the units of the table. A list of columns gives a DataFrame.
     """
-    names = column if isinstance(column, list) else [column]
+    several = pd.api.types.is_list_like(column)
+    names = list(column) if several else [column]
     _checks.columns(seasons, ["start", "end", *(["wet"] if triangular else []), *names], "seasons")
     _checks.numbers(base, "base", maximum=1)
     starts, ends = (_checks.dates(seasons[name], name) for name in ("start", "end"))
@@ -51,7 +52,7 @@ def daily_from_seasons(
         pieces.append(pd.DataFrame(np.outer(shape, mean), index=days, columns=names))
     table = pd.concat(pieces)
     _checks.consecutive(_checks.day_numbers(table.index), table.index, "seasons", "day")
-    return table[column].asfreq("D")
+    return table[names if several else column].asfreq("D")
 
 
 def _triangle(days: int) -> Floats:
@@ -74,13 +75,15 @@ def daily_from_months(monthly: pd.Series | pd.DataFrame) -> pd.Series | pd.DataF
     pandas.Series or pandas.DataFrame
         One row for each day of those months.
     """
+    if not isinstance(monthly, pd.Series | pd.DataFrame):
+        raise TypeError("monthly must be a Series or DataFrame indexed by month, such as '1972-03'")
     if monthly.empty:
         raise ValueError("monthly is empty")
     index = monthly.index
     starts = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     months = _checks.dates(pd.Series(starts), "the month").to_period("M")
     _checks.consecutive(months.asi8, months, "monthly", "month")
-    _checks.numbers(monthly.set_axis(months), "monthly")
+    _checks.numbers(monthly.set_axis(months), "monthly", allow_infinite=True)  # cold sporogony
     days = pd.date_range(months[0].start_time, months[-1].end_time, name="date")
     rows = np.repeat(np.arange(len(months)), months.days_in_month)
     return monthly.iloc[rows].set_axis(days).astype(float)

@@ -1,7 +1,5 @@
 """Move between the daily series that users see and the steps that the kernels take."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -9,16 +7,14 @@ from malbook import _checks
 from malbook._checks import DAYS_PER_YEAR, Floats
 
 
-def at_least_a_year(values: Any, name: str) -> pd.Series | pd.DataFrame:
-    """Check a daily input, which must hold the year that the model is run in on."""
-    series = _checks.daily(values, name)
+def require_a_year(series: pd.Series | pd.DataFrame, name: str) -> None:
+    """Require that a daily input holds the year that the model is run in on."""
     if len(series) < DAYS_PER_YEAR:
         first, last = (_checks.describe(label) for label in series.index[[0, -1]])
         raise ValueError(
             f"{name} covers {len(series)} days ({first} to {last}), but the model is run in "
             f"on the first {DAYS_PER_YEAR}; give at least that many"
         )
-    return series
 
 
 def step_means(by_day: Floats, step_days: int) -> Floats:

@@ -23,7 +23,7 @@ def test_bites_fall_in_the_wet_season_of_table_1(field, village):
 
 def test_the_eir_is_continued_only_when_asked(field):
     measured = field(datasets.garki_eir, "Matsari")
-    longer = datasets.garki_eir("Matsari", until="1972-06-30")
+    longer = datasets.garki_eir("Matsari", extend_to="1972-06-30")
     assert len(measured) == 506
     assert longer[:506].equals(measured)
     assert longer.index[-1] == pd.Timestamp("1972-06-30")

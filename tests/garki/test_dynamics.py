@@ -45,7 +45,7 @@ def test_equals_a_plain_reference_through_an_intervention():
 
 
 @STEPS
-@given(seed=st.integers(0, 1000), scale=st.floats(1e-3, 1e4), n=st.floats(0, 40))
+@given(seed=st.integers(0, 1000), scale=st.floats(1e-3, 1e4), n=st.floats(3, 40))
 def test_people_are_conserved_and_never_negative(step_days, seed, scale, n):
     rng = np.random.default_rng(seed)
     capacity = scale * np.repeat(rng.exponential(size=27) * (rng.random(27) < 0.6), 29)
@@ -120,7 +120,17 @@ def test_zero_capacity_gives_no_malaria():
 
 
 def test_the_remains_of_the_run_in_do_not_seed_an_epidemic():
-    assert garki.simulate(np.repeat([0.01, 10, 10], 365))["prevalence"].max() == 0
+    with pytest.warns(UserWarning, match="dies out in the run-in"):
+        assert garki.simulate(np.repeat([0.01, 10, 10], 365))["prevalence"].max() == 0
+
+
+def test_likely_mix_ups_are_caught():
+    with pytest.warns(UserWarning, match="10,950 infective bites a year"):
+        garki.simulate_from_eir(constant(30))
+    with pytest.warns(UserWarning, match="triangular=False"):
+        garki.simulate(constant(1), sporogony_days=0.1)
+    with pytest.raises(ValueError, match="Pass that column"):
+        garki.cohort_prevalence(garki.simulate(constant(1)), 2, 10)
 
 
 def test_a_run_in_that_does_not_converge_names_the_scenario(kisumu):
@@ -145,6 +155,7 @@ def test_a_bad_value_names_its_date(simulate, value):
         (lambda s: s[::-1], "out of order"),
         (lambda s: s[:100], r"100 days \(1971-01-01 to 1971-04-10\)"),
         (lambda s: s[:0], "empty"),
+        (lambda s: s.resample("MS").mean(), "daily_from_months"),
         (lambda s: pd.DataFrame({"a": s, "b": -s}), "1971-01-01 in column 'b'"),
         (lambda s: s.reset_index(drop=True).drop(7), "gap: 7 is missing"),
     ],
@@ -169,7 +180,9 @@ def test_sporogony_must_cover_every_day():
     ],
 )
 def test_other_daily_indexes_give_the_same_run(kisumu, relabel):
-    assert_allclose(garki.simulate(kisumu.set_axis(relabel(kisumu.index))), garki.simulate(kisumu))
+    n = pd.Series(10, kisumu.index.to_period("D"))
+    run = garki.simulate(kisumu.set_axis(relabel(kisumu.index)), sporogony_days=n)
+    assert_allclose(run, garki.simulate(kisumu))
 
 
 @pytest.mark.parametrize(
