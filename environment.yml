@@ -9,6 +9,7 @@ dependencies:
   - pip:
       - --constraint constraints.txt
       - --editable .
+      - arviz==0.23.4
       - hypothesis==6.177.1
       - ipykernel==7.4.0
       - ipywidgets==8.1.9
@@ -27,6 +28,7 @@ dependencies:
       - pyyaml==6.0.5
       - requests==2.34.2
       - ruff==0.17.8
+      - scikit-learn==1.9.1
       - scipy==1.17.1
       - sphinx-mathjax-offline==0.0.2
       - tqdm==4.70.2

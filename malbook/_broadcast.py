@@ -35,3 +35,12 @@ def labelled(function: Callable[..., Floats], **arguments: Any) -> Any:
     if first is not None and first.shape == result.shape:
         return type(first)(result, *first.axes)
     return float(result) if result.ndim == 0 else result
+
+
+def rows_like(columns: dict[str, Floats], given: Any, name: str) -> pd.Series | pd.DataFrame:
+    """Make a table with a row for each value ``given``, or a single row for one number."""
+    table = pd.DataFrame(columns)
+    if np.ndim(given) == 0:
+        return table.iloc[0].rename(None)
+    index = given.index if isinstance(given, pd.Series) else pd.Index(np.ravel(given), name=name)
+    return table.set_axis(index)

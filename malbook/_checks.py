@@ -77,6 +77,23 @@ def numbers(
     return array
 
 
+def whole_numbers(values: Any, name: str, *, minimum: int = 0) -> NDArray[np.int64]:
+    """Return ``values`` as integers, refusing what `numbers` does, and fractions."""
+    if np.ndim(values) == 0 and not isinstance(values, int | np.integer):
+        raise TypeError(f"{name} is {values!r}, but must be an integer")
+    array = numbers(values, name, minimum=minimum, maximum=1e15)
+    require(array == np.round(array), values, name, "a whole number")
+    return array.astype(np.int64)
+
+
+def counts(table: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return a table's columns ``examined`` and ``positive``, which must make sense."""
+    examined = whole_numbers(table["examined"], "examined")
+    positive = whole_numbers(table["positive"], "positive")
+    require(positive <= examined, table["positive"], "positive", "no more than examined")
+    return examined, positive
+
+
 def consecutive(ordinals: NDArray[np.int64], labels: pd.Index, name: str, unit: str) -> None:
     """Require that ``ordinals`` count up in ones; ``labels`` are how the user knows them."""
     steps = np.diff(ordinals)

@@ -1,13 +1,12 @@
 """The Garki model's steady state under constant transmission, in closed form."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
 from malbook import _checks
+from malbook._broadcast import rows_like
 from malbook._checks import DAYS_PER_YEAR, Floats
 from malbook.garki import _kernels
 from malbook.garki._kernels import Rates
@@ -60,7 +59,7 @@ def equilibrium(
     if endemic.any():
         c = values[endemic]
         eir[endemic] = np.exp(elementwise.find_root(surplus, (-60.0, np.log(c)), args=(c,)).x)
-    return _labelled(_steady_state(eir, p), capacity, "capacity")
+    return rows_like(_steady_state(eir, p), capacity, "capacity")
 
 
 def equilibrium_from_eir(
@@ -81,7 +80,7 @@ def equilibrium_from_eir(
         As from `equilibrium`.
     """
     per_day = _checks.numbers(eir, "eir").ravel() / DAYS_PER_YEAR
-    return _labelled(_steady_state(per_day, per_step(parameters, step_days)), eir, None)
+    return rows_like(_steady_state(per_day, per_step(parameters, step_days)), eir, "eir")
 
 
 def _steady_state(eir: Floats, p: Rates) -> dict[str, Floats]:
@@ -111,11 +110,3 @@ def _steady_state(eir: Floats, p: Rates) -> dict[str, Floats]:
             )
         ),
     }
-
-
-def _labelled(state: dict[str, Floats], given: Any, name: str | None) -> pd.Series | pd.DataFrame:
-    table = pd.DataFrame(state)
-    if np.ndim(given) == 0:
-        return table.iloc[0].rename(None)
-    index = given.index if isinstance(given, pd.Series) else pd.Index(np.ravel(given), name=name)
-    return table.set_axis(index)

@@ -1,0 +1,95 @@
+"""What all the samplers share: threads, the progress bar, and the form of the result."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from malbook import _checks
+from malbook._checks import Floats
+
+with warnings.catch_warnings():
+    # ArviZ announces its next major version on import. We depend on the present one.
+    warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+    import arviz as az
+
+MAX_R_HAT = 1.02
+MIN_ESS = 400
+
+LogDensity = Callable[[Floats], float]
+T = TypeVar("T")
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains have not mixed well enough for their draws to be trusted."""
+
+
+class _Stopped(Exception):
+    """Ends a worker's loop after the main thread was interrupted."""
+
+
+class Workers:
+    """A pool of threads with one progress bar, which Ctrl-C stops promptly."""
+
+    def __init__(self, progress: bool) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._pool = ThreadPoolExecutor(min(cores or 1, 4))
+        self._bar = tqdm(disable=not progress, unit_scale=True, mininterval=0.5, leave=False)
+        self._lock = threading.Lock()
+        self._stopping = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stopping = True
+        self._pool.shutdown(cancel_futures=True)
+        self._bar.close()
+
+    def begin(self, stage: str, total: int) -> None:
+        """Start the bar afresh, for ``total`` units of work."""
+        self._bar.set_description(stage, refresh=False)
+        self._bar.reset(total)
+
+    def advance(self, units: int) -> None:
+        """Count work as done. Workers call this often, and are stopped through it."""
+        if self._stopping:
+            raise _Stopped
+        with self._lock:
+            self._bar.update(units)
+
+    def map(self, function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+        """Call ``function`` on each set of arguments, in parallel."""
+        return list(self._pool.map(function, *arguments))
+
+
+def check_run_length(*, chains: int, draws: int, thin: int, tune: int) -> None:
+    """Require a run long enough for convergence to be judged."""
+    _checks.whole_numbers(chains, "chains", minimum=2)
+    _checks.whole_numbers(draws, "draws", minimum=8)
+    _checks.whole_numbers(thin, "thin", minimum=1)
+    _checks.whole_numbers(tune, "tune")
+
+
+def as_inference_data(
+    posterior: Mapping[str, Floats], advice: str, **groups: Any
+) -> az.InferenceData:
+    """Wrap arrays of chains by draws for ArviZ, and warn if they have not converged."""
+    fit = az.from_dict(posterior=dict(posterior), **groups)
+    with np.errstate(all="ignore"):  # a chain that never moved has no variance
+        r_hat = az.rhat(fit).max().to_array().to_series().fillna(np.inf)
+        ess = az.ess(fit, method="bulk").min().to_array().to_series().fillna(0)
+    if r_hat.max() > MAX_R_HAT or ess.min() < MIN_ESS:
+        warnings.warn(
+            f"the chains have not converged: R-hat is up to {r_hat.max():.3f} ({r_hat.idxmax()}) "
+            f"and the bulk ESS down to {ess.min():.0f} ({ess.idxmin()}), where at most "
+            f"{MAX_R_HAT} and at least {MIN_ESS} are needed. {advice}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return fit
