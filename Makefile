@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := .venv/.ready
 
-.PHONY: book test lint lab fetch
+.PHONY: book test slow lint lab fetch
 
 book: $(READY)
 	$(BIN)/malbook build
 
 test: $(READY)
 	$(BIN)/pytest
+
+slow: $(READY)
+	$(BIN)/pytest tests -m slow -s
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -76,6 +76,6 @@ def test_the_data_page_names_every_table_and_file():
 def test_the_science_imports_neither_files_nor_plotting():
     program = (
         "import sys, malbook; assert 'numpy' not in sys.modules; malbook.garki;"
-        "print({'matplotlib', 'pooch', 'malbook.datasets'} & set(sys.modules))"
+        "malbook.struchiner; print({'malbook.plots', 'malbook.datasets'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
