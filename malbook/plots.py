@@ -14,7 +14,7 @@ from scipy import stats
 
 from malbook import _checks
 
-__all__ = ["COLOURS", "credit", "flow_diagram", "proportions", "use_style"]
+__all__ = ["COLOURS", "band", "credit", "flow_diagram", "proportions", "use_style"]
 
 #: The palette of Okabe and Ito, which readers with colour blindness can tell apart.
 COLOURS = {
@@ -102,6 +102,25 @@ def proportions(
     upper = np.where(k < n, stats.beta.ppf(0.975, k + 1, n - k), 1)
     style = {"fmt": "o", "color": "black", "markersize": 3.5, "elinewidth": 0.9, **style}
     ax.errorbar(x, k / n, yerr=[k / n - lower, upper - k / n], **style)
+
+
+def band(ax: Axes, x: ArrayLike, draws: ArrayLike, **style: Any) -> None:
+    """Draw the median of many curves, and shade the central 95% of them.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    x
+        The horizontal positions.
+    draws
+        One curve in each row.
+    **style
+        Passed to Matplotlib's ``plot``.
+    """
+    low, median, high = np.quantile(np.asarray(draws, dtype=float), [0.025, 0.5, 0.975], axis=0)
+    (line,) = ax.plot(x, median, **style)
+    ax.fill_between(x, low, high, color=line.get_color(), alpha=0.22, linewidth=0)
 
 
 def flow_diagram(

@@ -14,6 +14,13 @@ def test_intervals_equal_scipys():
     assert_allclose(drawn, expected, atol=1e-9)
 
 
+def test_a_band_holds_the_central_95_percent():
+    ax = Figure().subplots()
+    plots.band(ax, [0, 1], [[i, i] for i in range(1001)])
+    assert_allclose(ax.lines[0].get_ydata(), 500)
+    assert_allclose(ax.collections[0].get_paths()[0].get_extents().intervaly, [25, 975])
+
+
 def test_more_positive_than_examined_is_refused():
     with pytest.raises(ValueError, match="positive is 5 at position 1"):
         plots.proportions(Figure().subplots(), [1, 2], [1, 5], [4, 4])
