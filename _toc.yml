@@ -10,6 +10,12 @@ parts:
       - file: chapters/garki/garki
       - file: chapters/garki/kisumu
       - file: chapters/garki/field
+  - caption: Bayesian calibration at Ndiop
+    chapters:
+      - file: chapters/ndiop/model
+      - file: chapters/ndiop/calibration
+      - file: chapters/ndiop/decisions
+      - file: chapters/ndiop/field
   - caption: Reference
     chapters:
       - file: chapters/reference/scorecard
