@@ -1,0 +1,158 @@
+"""Borders, water, towns and Mali's covariates, described in ``data/geography/sources.toml``."""
+
+import difflib
+import functools
+import gzip
+import json
+import tomllib
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import shapely.geometry
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from malbook._paths import DATA
+
+FOLDER = DATA / "geography"
+
+#: The west, east, south and north edges of the layers.
+FRAME = (-30, 68, -40, 42)
+CELLS_PER_DEGREE = 10
+
+OTHER_NAMES = {
+    "Cape Verde": "Cabo Verde",
+    "DRC": "Democratic Republic of the Congo",
+    "Ivory Coast": "Côte d'Ivoire",
+    "Swaziland": "Eswatini",
+    "The Gambia": "Gambia",
+    "United Republic of Tanzania": "Tanzania",
+}
+MALI_VARIABLES = {
+    "rainy_months": {"long_name": "Rainy season", "units": "months"},
+    "temperature": {"long_name": "Mean temperature, March to May", "units": "°C"},
+    "ndvi": {"long_name": "NDVI", "units": "1"},
+    "water_km": {"long_name": "Distance to water", "units": "km"},
+}
+
+
+def border(country: str) -> shapely.Geometry:
+    """Load the outline of an African country, with its islands and its share of any lakes.
+
+    Parameters
+    ----------
+    country
+        Its English name, in any case.
+
+    Returns
+    -------
+    shapely.Geometry
+        A polygon or several, in degrees of longitude and latitude.
+
+    Examples
+    --------
+    >>> [round(edge) for edge in border("Mali").bounds]
+    [-12, 10, 4, 25]
+    """
+    return shapes("countries")[_country_name(country)]
+
+
+def towns(country: str) -> pd.DataFrame:
+    """Load the towns of an African country, the largest first.
+
+    Mali has all 94 that GeoNames lists; other countries have those of 10,000 people or more.
+
+    Parameters
+    ----------
+    country
+        Its English name, in any case.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``name``, ``longitude``, ``latitude`` and ``population``.
+    """
+    table = all_towns()
+    table = table[table["country"] == _country_name(country)]
+    table = table.drop(columns="country").reset_index(drop=True)
+    table.attrs["source"] = _source("towns.csv")
+    return table
+
+
+def mali_covariates() -> xr.Dataset:
+    """Load stand-ins for the four covariates of Gemperli et al. 2006, on a grid over Mali.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the ascending ``latitude`` and ``longitude`` of the centres of 0.1° cells, and
+        NaN where the centre is outside Mali:
+
+        - ``rainy_months``, the number of months with over 60 mm of rain;
+        - ``temperature``, the mean from March to May in °C (the paper has the mean maximum);
+        - ``ndvi``, halfway between the minimum and the maximum vegetation index;
+        - ``water_km``, the great-circle distance to the nearest river or lake.
+    """
+    cells = pd.read_csv(FOLDER / "mali_covariates.csv").set_index(["latitude", "longitude"])
+    values = cells.astype(float).to_xarray()
+    grid = values.reindex_like(grid_over(values["longitude"], values["latitude"]))
+    return labelled(grid, MALI_VARIABLES, _source("mali_covariates.csv"))
+
+
+@functools.cache
+def shapes(layer: str) -> Mapping[str, shapely.Geometry]:
+    """Return the named shapes of the layer ``countries``, ``lakes`` or ``rivers``."""
+    features = json.loads(gzip.decompress((FOLDER / f"{layer}.geojson.gz").read_bytes()))
+    return {
+        feature["properties"]["name"]: shapely.geometry.shape(feature["geometry"])
+        for feature in features["features"]
+    }
+
+
+def all_towns() -> pd.DataFrame:
+    """Return the towns of every country."""
+    return pd.read_csv(FOLDER / "towns.csv", keep_default_na=False)
+
+
+def grid_over(longitude: ArrayLike, latitude: ArrayLike) -> xr.Dataset:
+    """Return the smallest grid of 0.1° cells that holds the points, with no variables."""
+
+    def centres(degrees: ArrayLike) -> ArrayLike:
+        cells = np.floor(np.asarray(degrees) * CELLS_PER_DEGREE)
+        return (np.arange(cells.min(), cells.max() + 1) + 0.5) / CELLS_PER_DEGREE
+
+    return xr.Dataset(coords={"latitude": centres(latitude), "longitude": centres(longitude)})
+
+
+def labelled(grid: xr.Dataset, variables: Mapping[str, dict[str, str]], source: str) -> xr.Dataset:
+    """Return a grid with its names, units and credit filled in."""
+    return (
+        grid.assign({name: grid[name].assign_attrs(attrs) for name, attrs in variables.items()})
+        .assign_coords(
+            latitude=grid["latitude"].assign_attrs(units="degrees_north"),
+            longitude=grid["longitude"].assign_attrs(units="degrees_east"),
+        )
+        .assign_attrs(source=source)
+    )
+
+
+def _source(file: str) -> str:
+    return tomllib.loads((FOLDER / "sources.toml").read_text(encoding="utf-8"))[file]["source"]
+
+
+def _country_name(country: str) -> str:
+    """Return the layers' spelling of a country's name, or raise an error that suggests some."""
+    if not isinstance(country, str):
+        raise TypeError(f"country is {country!r}, but must be a name such as 'Mali'")
+    names = [name for name in shapes("countries") if name]
+    spellings = {name.casefold(): name for name in names}
+    spellings |= {other.casefold(): name for other, name in OTHER_NAMES.items()}
+    wanted = country.strip().casefold()
+    if wanted in spellings:
+        return spellings[wanted]
+    near = [spelling for spelling in spellings if wanted in spelling.split()]
+    near += difflib.get_close_matches(wanted, spellings, cutoff=0.7)
+    suggestions = " or ".join(dict.fromkeys(repr(spellings[spelling]) for spelling in near))
+    advice = f"did you mean {suggestions}?" if near else f"choose from {names}"
+    raise ValueError(f"there is no African country {country!r}; {advice}")
