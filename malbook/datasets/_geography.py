@@ -31,8 +31,8 @@ OTHER_NAMES = {
 }
 MALI_VARIABLES = {
     "rainy_months": {"long_name": "Rainy season", "units": "months"},
-    "temperature": {"long_name": "Mean temperature, March to May", "units": "°C"},
-    "ndvi": {"long_name": "NDVI", "units": "1"},
+    "temperature": {"long_name": "March-May temperature", "units": "°C"},
+    "ndvi": {"long_name": "NDVI", "units": "unitless"},
     "water_km": {"long_name": "Distance to water", "units": "km"},
 }
 

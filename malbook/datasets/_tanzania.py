@@ -14,7 +14,7 @@ SPACING_METRES = 10_000
 
 COLUMNS = {"evi": "EVI", "temperature": "Temperature", "rain": "Precipitation"}
 VARIABLES = {
-    "evi": {"long_name": "Enhanced vegetation index", "units": "1"},
+    "evi": {"long_name": "EVI", "units": "unitless"},
     "temperature": {"long_name": "Temperature", "units": "°C"},
     "rain": {"long_name": "Yearly rain", "units": "mm"},
 }
@@ -74,8 +74,9 @@ def tanzania_covariates() -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        ``evi``, ``temperature`` (°C) and ``rain`` (mm a year) on the ascending ``latitude``
-        and ``longitude`` of cell centres; NaN outside Tanzania and on its great lakes.
+        ``evi`` (the enhanced vegetation index), ``temperature`` (°C) and ``rain`` (mm a
+        year) on the ascending ``latitude`` and ``longitude`` of cell centres. They are
+        NaN outside Tanzania, on lakes and in a few gaps.
     """
     raw = _read("tz_covariates")
     squares = raw[["utm_x", "utm_y"]].to_numpy()
