@@ -8,6 +8,7 @@ The prior must be standard normal; callers transform their parameters to make it
 3. The proposal is frozen. Only the draws made from here on are kept.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from malbook._mcmc.mixture import Mixture
 from malbook._mcmc.running import Workers
 
 POINTS_PER_PARAMETER = 100
-MOVES_PER_STAGE = 12
-TUNING_ROUNDS = 6
+MOST_TUNING_ROUNDS = 6
+LEAST_GAP = 8  # moves between the points that tuning keeps
 KEPT_PER_ROUND = 2
 FIT_POINTS = 10  # in clouds
 MOVES_PER_LEG = 4000
@@ -38,12 +39,14 @@ def sample(
     draws: int,
     thin: int,
     tune: int,
+    moves: int = 12,
     rng: np.random.Generator,
     workers: Workers,
 ) -> Floats:
     """Return chains by draws by ``size`` parameters, after ``tune`` iterations a chain.
 
-    ``log_likelihood(x, data)`` must be a numba function.
+    ``log_likelihood(x, data)`` must be a numba function. Each point of the cloud makes
+    ``moves`` moves at each power; a posterior with simple shape needs few.
     """
     walk = mixture.walker(log_likelihood, data)
 
@@ -68,21 +71,23 @@ def sample(
         rise = _next_rise(fits, 1 - power)
         power = 1.0 if rise == 1 - power else power + rise
         cloud = cloud[_resample(softmax(rise * fits), count, rng)]
-        workers.begin(f"Annealing (power {power:.2g})", count * MOVES_PER_STAGE)
+        workers.begin(f"Annealing (power {power:.2g})", count * moves)
         q = mixture.fit(cloud, rng)
-        cloud, fits = (last[:, 0] for last in run(cloud, power, q, 1, MOVES_PER_STAGE))
+        cloud, fits = (last[:, 0] for last in run(cloud, power, q, 1, moves))
 
     # A chain lingers where the posterior is high and q is low. So half of each round's walks
     # start in such places, and the points that they bring back teach q what is there.
-    moves = -(-chains * tune // (TUNING_ROUNDS * KEPT_PER_ROUND * count))
-    workers.begin("Tuning", TUNING_ROUNDS * KEPT_PER_ROUND * count * moves)
+    budget = chains * tune / (KEPT_PER_ROUND * count)
+    rounds = min(math.ceil(budget / LEAST_GAP), MOST_TUNING_ROUNDS)
+    gap = math.ceil(budget / max(rounds, 1))
+    workers.begin("Tuning", rounds * KEPT_PER_ROUND * count * gap)
     seen, seen_fits = cloud, fits
     cloud = rng.permutation(cloud)[: count // 2]
-    for _ in range(TUNING_ROUNDS if tune else 0):
+    for _ in range(rounds):
         neglect = mixture.log_weights(seen, seen_fits, q)
         neglect = softmax(np.minimum(neglect, np.quantile(neglect, 0.98)))
         scouts = seen[_resample(neglect, count - len(cloud), rng)]
-        paths, fits = run(np.vstack([cloud, scouts]), 1.0, q, KEPT_PER_ROUND, moves)
+        paths, fits = run(np.vstack([cloud, scouts]), 1.0, q, KEPT_PER_ROUND, gap)
         cloud = paths[: len(cloud), -1]
         seen, seen_fits = np.vstack([seen, *paths]), np.append(seen_fits, fits)
         q = mixture.fit(seen[-FIT_POINTS * count :], rng)

@@ -41,7 +41,7 @@ def fit(points: Floats, rng: np.random.Generator) -> Mixture:
     count, size = points.shape
     centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-6
     model = GaussianMixture(
-        int(np.clip(count // (25 * size), 1, MOST_COMPONENTS)),
+        int(np.clip(count // (25 * size), 1, min(2 * size, MOST_COMPONENTS))),
         init_params="k-means++",
         reg_covar=1e-3,
         max_iter=30,

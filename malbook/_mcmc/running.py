@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from malbook import _checks
@@ -44,12 +45,15 @@ class Workers:
         self._stopping = False
 
     def __enter__(self) -> Self:
+        # The threads are ours. Linear algebra that started its own would only crowd them.
+        self._limits = threadpool_limits(1)
         return self
 
     def __exit__(self, *error: object) -> None:
         self._stopping = True
         self._pool.shutdown(cancel_futures=True)
         self._bar.close()
+        self._limits.restore_original_limits()
 
     def begin(self, stage: str, total: int) -> None:
         """Start the bar afresh, for ``total`` units of work."""

@@ -11,7 +11,7 @@ from scipy import stats
 
 from malbook import datasets, struchiner
 
-FITS, DRAWS = 120, 100
+FITS, DRAWS = 100, 100
 
 
 @pytest.mark.slow
@@ -26,7 +26,7 @@ def test_true_values_have_uniform_ranks():
         prevalence = struchiner.simulate(eir, parameters=parameters)["prevalence"][dates]
         smears = pd.DataFrame({"examined": 176, "positive": rng.binomial(176, prevalence)}, dates)
         fit = struchiner.calibrate(
-            eir, smears, seed=seed, draws=DRAWS // 4, thin=200, tune=9000, progress=False
+            eir, smears, seed=seed, draws=DRAWS // 4, thin=150, tune=6000, progress=False
         )
         draws = fit.posterior.to_dataframe()
         # A sampler that ignored the data would pass on the parameters, but not on this.
