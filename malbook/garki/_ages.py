@@ -56,10 +56,10 @@ def age_prevalence(
     """
     rates = per_step(parameters, step_days)
     _checks.numbers(eir, "eir")
-    _check_ages(age_from, age_to)
+    check_ages(age_from, age_to)
 
     def on_arrays(eir: Floats, age_from: Floats, age_to: Floats) -> Floats:
-        first, last = _in_steps(age_from, age_to, step_days)
+        first, last = in_steps(age_from, age_to, step_days)
         order = np.argsort(eir)
         means = np.empty_like(eir)
         if eir.size:
@@ -101,11 +101,11 @@ def cohort_prevalence(
     rates = per_step(parameters, step_days)
     series = _checks.daily_eir(eir)
     _steps.require_a_year(series, "eir")
-    lower, upper = _check_ages(age_from, age_to)
+    lower, upper = check_ages(age_from, age_to)
     if lower.ndim > 1 or lower.size == 0:
         raise ValueError("age_from and age_to must be numbers, or flat sequences of them")
 
-    first, last = _in_steps(lower.ravel(), upper.ravel(), step_days)
+    first, last = in_steps(lower.ravel(), upper.ravel(), step_days)
     age = np.arange(np.ceil(last.max()))[:, None]
     overlap = (np.minimum(last, age + 1) - np.maximum(first, age)).clip(min=0)
     weights = overlap * np.exp(-rates.delta * age)
@@ -167,7 +167,7 @@ def seasonal_age_prevalence(
     )
 
 
-def _check_ages(age_from: ArrayLike, age_to: ArrayLike) -> tuple[Floats, Floats]:
+def check_ages(age_from: ArrayLike, age_to: ArrayLike) -> tuple[Floats, Floats]:
     """Check the bands, and return their ends in one shape."""
     _checks.numbers(age_from, "age_from", maximum=OLDEST / 2)
     _checks.numbers(age_to, "age_to", allow_infinite=True)
@@ -178,6 +178,7 @@ def _check_ages(age_from: ArrayLike, age_to: ArrayLike) -> tuple[Floats, Floats]
     return np.asarray(lower), np.asarray(upper)
 
 
-def _in_steps(age_from: Floats, age_to: Floats, step_days: int) -> tuple[Floats, Floats]:
+def in_steps(age_from: Floats, age_to: Floats, step_days: int) -> tuple[Floats, Floats]:
+    """Convert bands from years to steps, closing any that are open-ended."""
     per_year = DAYS_PER_YEAR / step_days
     return age_from * per_year, np.minimum(age_to, OLDEST) * per_year

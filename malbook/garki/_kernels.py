@@ -224,3 +224,30 @@ def cohorts(eir: Floats, year: int, weights: Floats, p: Rates) -> Floats:
     for birth in range(1, len(out)):
         follow(newborns(p), 0, birth, forcing, weights, p, out)
     return out
+
+
+@njit(cache=True, nogil=True)
+def age_curves(eir: Floats, ages: int, p: Rates) -> Floats:
+    """Return prevalence by step of the year and step of age, if ``eir`` repeats for ever."""
+    forcing = exposures(eir, p)
+    out = np.empty((eir.size, ages))
+    for birthday in range(eir.size):
+        state = newborns(p)
+        for age in range(ages):
+            t = (birthday + age) % eir.size
+            out[t, age] = detected(state, p)
+            advance(state, forcing[t, 0], forcing[t, 1], forcing[t, 2], 0.0, p)
+    return out
+
+
+@njit(cache=True, nogil=True)
+def look_up(table: Floats, start: float, stop: float, x: Floats) -> Floats:
+    """Interpolate evenly spaced values, holding the ends. Unlike NumPy, it need not search."""
+    out = np.full_like(x, np.nan)
+    last = table.size - 1
+    for i in range(x.size):
+        if not math.isnan(x[i]):
+            position = min(max((x[i] - start) * (last / (stop - start)), 0.0), last)
+            node = min(int(position), last - 1)
+            out[i] = table[node] + (position - node) * (table[node + 1] - table[node])
+    return out
