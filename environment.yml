@@ -10,6 +10,9 @@ dependencies:
       - --constraint constraints.txt
       - --editable .
       - arviz==0.23.4
+      - cartopy==0.26.0
+      - h5netcdf==1.9.0
+      - h5py==3.16.0
       - hypothesis==6.177.1
       - ipykernel==7.4.0
       - ipywidgets==8.1.9
@@ -22,14 +25,22 @@ dependencies:
       - nbval==0.11.0
       - numba==0.68.1
       - numpy==2.4.6
+      - openpyxl==3.1.5
       - pandas==3.1.2
       - pooch==1.9.0
+      - pykrige==1.7.3
+      - pyproj==3.7.2
       - pytest==9.2.0
       - pyyaml==6.0.5
+      - rasterio==1.4.4
+      - rdata==1.1.0
       - requests==2.34.2
+      - rioxarray==0.19.0
       - ruff==0.17.8
       - scikit-learn==1.9.1
       - scipy==1.17.1
+      - shapely==2.2.0
       - sphinx-mathjax-offline==0.0.2
+      - threadpoolctl==3.8.0
       - tqdm==4.70.2
       - xarray==2026.9.0

@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType
 
 __version__ = "0.1.0"
-__all__ = ["claims", "datasets", "garki", "plots", "struchiner"]
+__all__ = ["claims", "datasets", "garki", "geostat", "io", "plots", "struchiner"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,11 +1,12 @@
-"""Read surveys, daily series and smear counts from CSV, TSV and xlsx files.
+"""Read surveys, daily series and smear counts from CSV, TSV and xlsx files, and save maps.
 
 A file is read as it was saved, whatever its encoding, separators and title rows. Where it
 could mean two things, the error names the line, the value and the argument that settles it.
 """
 
+from malbook.io._maps import write_map
 from malbook.io._series import read_capacity, read_eir
 from malbook.io._smears import read_smears
 from malbook.io._surveys import read_surveys
 
-__all__ = ["read_capacity", "read_eir", "read_smears", "read_surveys"]
+__all__ = ["read_capacity", "read_eir", "read_smears", "read_surveys", "write_map"]
