@@ -16,6 +16,12 @@ parts:
       - file: chapters/ndiop/calibration
       - file: chapters/ndiop/decisions
       - file: chapters/ndiop/field
+  - caption: From surveys to maps
+    chapters:
+      - file: chapters/mali/eir
+      - file: chapters/mali/kriging
+      - file: chapters/mali/mali
+      - file: chapters/mali/field
   - caption: Reference
     chapters:
       - file: chapters/reference/scorecard
@@ -23,6 +29,8 @@ parts:
       - file: chapters/reference/notation
       - file: chapters/reference/errata
       - file: chapters/reference/data
+      - file: chapters/reference/geography
+      - file: chapters/reference/files
       - file: chapters/reference/methods
       - file: chapters/reference/api
       - file: chapters/reference/building
