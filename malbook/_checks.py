@@ -145,6 +145,9 @@ def daily(values: Any, name: str) -> pd.Series | pd.DataFrame:
         values = values.rename_axis("day")
     if values.size == 0:
         raise ValueError(f"{name} is empty")
+    if isinstance(values, pd.DataFrame) and values.columns.has_duplicates:
+        twice = values.columns[values.columns.duplicated()][0]
+        raise ValueError(f"{name} has more than one column {describe(twice)}")
     index = as_timestamps(values.index)
     values = values.set_axis(index)
     require(index.notna(), index, f"the date of {name}", "a date")
@@ -181,6 +184,23 @@ def daily_eir(values: Any) -> pd.Series | pd.DataFrame:
     return eir
 
 
+def yearly_eir(eir: Any) -> Any:
+    """Check an EIR and give it per year, which it is already unless it is a series of days."""
+    numbers(eir, "eir")
+    if isinstance(eir, pd.Series | pd.DataFrame) and len(eir) > 1:
+        index = as_timestamps(eir.index)
+        if isinstance(index, pd.DatetimeIndex) and (np.diff(day_numbers(index)) == 1).all():
+            return eir * DAYS_PER_YEAR
+    return eir
+
+
+def single_number(value: Any, name: str, **limits: Any) -> None:
+    """Require one number, within ``limits`` as for `numbers`."""
+    if np.ndim(value) or isinstance(value, str):
+        raise TypeError(f"{name} is {value!r}, but must be a single number")
+    numbers(value, name, **limits)
+
+
 def columns(table: pd.DataFrame, needed: list[str], name: str) -> None:
     """Require a table that has rows, and the ``needed`` columns."""
     if not isinstance(table, pd.DataFrame):
@@ -191,10 +211,16 @@ def columns(table: pd.DataFrame, needed: list[str], name: str) -> None:
         raise ValueError(f"{name} has no rows")
 
 
-def dates(values: pd.Series, name: str) -> pd.DatetimeIndex:
+def dates(values: pd.Series, name: str, *, shortest: str = "1971-06-21") -> pd.DatetimeIndex:
     """Read a column of dates. Text must be year-month-day, so that nothing is guessed."""
-    rule = "a date such as 1971-06-21"
-    require(~values.map(pd.api.types.is_number).astype(bool), values, name, rule)
+
+    def is_unclear(value: Any) -> bool:
+        too_short = isinstance(value, str) and value.count("-") < shortest.count("-")
+        return too_short or pd.api.types.is_number(value)
+
+    rule = f"a date such as {shortest}"
+    if not pd.api.types.is_datetime64_any_dtype(values):
+        require(~values.map(is_unclear).astype(bool), values, name, rule)
     parsed = pd.to_datetime(values, format="ISO8601", errors="coerce")
     require(parsed.notna(), values, name, rule)
     return calendar_days(pd.DatetimeIndex(parsed))

@@ -35,8 +35,8 @@ def age_prevalence(
     Parameters
     ----------
     eir
-        Infective bites per person per year. The ``eir`` from `simulate` is per day, so
-        multiply its mean by 365.
+        Infective bites per person per year, or per day in a series of consecutive dates.
+        The ``eir`` from `simulate` is per day, so multiply its *mean* by 365.
     age_from, age_to
         The band in years, without its upper end: "2-9" is ``2, 10``. Use ``numpy.inf``
         for a band such as "15+".
@@ -55,7 +55,7 @@ def age_prevalence(
     0.675
     """
     rates = per_step(parameters, step_days)
-    _checks.numbers(eir, "eir")
+    eir = _checks.yearly_eir(eir)
     check_ages(age_from, age_to)
 
     def on_arrays(eir: Floats, age_from: Floats, age_to: Floats) -> Floats:

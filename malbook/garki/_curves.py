@@ -61,6 +61,10 @@ def _year(seasonality: ArrayLike | None) -> tuple[Floats, Floats]:
     """Return the EIR in each step relative to its mean, and each month's weights on the steps."""
     if seasonality is None:
         return np.ones(1), np.ones((13, 1))
+    if isinstance(seasonality, pd.Series) and set(seasonality.index) == set(range(1, 13)):
+        seasonality = seasonality.sort_index()
+    elif isinstance(seasonality, pd.Series) and isinstance(seasonality.index, pd.DatetimeIndex):
+        seasonality = seasonality.iloc[np.argsort(seasonality.index.strftime("%m-%d"))]
     by_day = _checks.numbers(seasonality, "seasonality")
     if by_day.shape == (12,):
         by_day = by_day[MONTH_OF_DAY - 1]

@@ -70,7 +70,8 @@ def equilibrium_from_eir(
     Parameters
     ----------
     eir
-        Infective bites per person per year: one number, or a sequence.
+        Infective bites per person per year: one number, or a sequence. In a series of
+        consecutive dates it is per day.
     step_days, parameters
         As in `simulate`.
 
@@ -79,7 +80,7 @@ def equilibrium_from_eir(
     pandas.Series or pandas.DataFrame
         As from `equilibrium`.
     """
-    per_day = _checks.numbers(eir, "eir").ravel() / DAYS_PER_YEAR
+    per_day = np.ravel(_checks.yearly_eir(eir)).astype(float) / DAYS_PER_YEAR
     return rows_like(_steady_state(per_day, per_step(parameters, step_days)), eir, "eir")
 
 

@@ -60,14 +60,16 @@ def fit_eir(
         ``flag``
             ``zero``: no positives, so ``eir`` and ``lower`` are 0. ``ceiling``: no finite
             EIR gives so many, so ``eir`` and ``upper`` are infinite. ``ambiguous``:
-            separate EIRs fit about equally well, and the interval spans them. Otherwise
-            ``ok``, for which ``upper`` may still be infinite.
+            separate EIRs fit about equally well, and the interval spans them. ``bound``: the
+            golden section stopped at one of ``bounds``. Otherwise ``ok``, for which
+            ``upper`` may still be infinite.
         ``fisher_lower``, ``fisher_upper``
-            The paper's 95% interval, from the curvature in log EIR. NaN at zero and at
-            the ceiling.
+            The paper's 95% interval, from the curvature in log EIR. NaN where ``eir`` is
+            not at a peak.
         ``log_eir``, ``log_eir_variance``
             The mean and variance of the natural log of the EIR, under a prior that is flat
-            in it within ``bounds``. They are finite for every survey, so map these.
+            in it within ``bounds``. They are finite for every survey, so map these. For a
+            very small or flagged survey they lean towards the middle of the bounds.
         ``examined``, ``positive``
             The totals.
 
@@ -148,8 +150,5 @@ def _tidy(found: pd.DataFrame) -> pd.DataFrame:
 def _constant_columns(surveys: pd.DataFrame, survey: np.ndarray, taken: pd.Index) -> pd.DataFrame:
     """Take each survey's value of the columns that do not vary within any survey."""
     others = surveys.drop(columns=[*COUNTED, "survey", *taken], errors="ignore")
-    _, first = np.unique(survey, return_index=True)
-    if others.columns.empty:
-        return others.iloc[first]
-    constant = others.groupby(survey).nunique(dropna=False).max() == 1
-    return others.iloc[first].loc[:, constant]
+    groups = others.groupby(survey)  # which passes over blanks
+    return groups.first().loc[:, groups.nunique().max() <= 1]

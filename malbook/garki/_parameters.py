@@ -50,7 +50,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
-            _checks.numbers(
+            _checks.single_number(
                 getattr(self, name),
                 name,
                 maximum=_checks.DAYS_PER_YEAR if name.endswith("_days") else 1,

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from malbook._checks import Floats
 
-FLAGS = ("ok", "zero", "ceiling", "ambiguous")
-OK, ZERO, CEILING, AMBIGUOUS = range(4)
+FLAGS = ("ok", "zero", "ceiling", "ambiguous", "bound")
+OK, ZERO, CEILING, AMBIGUOUS, BOUND = range(5)
 RESULTS = ("flag", "best", "lower", "upper", "curvature", "mean", "variance")
 
 DROP = 1.9207  # half of the 95th percentile of chi-squared with one degree of freedom
@@ -134,8 +134,12 @@ def search(
                 flag = AMBIGUOUS
             if golden:
                 best = golden_section(curve, low, high)
-            x = min(max(best, 0.5), last - 0.5)
-            curvature = 4 * (2 * height(curve, x) - height(curve, x - 0.5) - height(curve, x + 0.5))
+            if golden and min(best - low, high - best) < 1e-3:
+                flag = BOUND
+            else:
+                x = min(max(best, 0.5), last - 0.5)
+                sides = height(curve, x - 0.5) + height(curve, x + 0.5)
+                curvature = 4 * (2 * height(curve, x) - sides)
         mean, variance = moments(curve, low, high)
         out[survey] = float(flag), best, lower, upper, curvature, mean, variance
     return out

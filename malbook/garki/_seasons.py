@@ -81,7 +81,7 @@ def daily_from_months(monthly: pd.Series | pd.DataFrame) -> pd.Series | pd.DataF
         raise ValueError("monthly is empty")
     index = monthly.index
     starts = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    months = _checks.dates(pd.Series(starts), "the month").to_period("M")
+    months = _checks.dates(pd.Series(starts), "the month", shortest="1972-03").to_period("M")
     _checks.consecutive(months.asi8, months, "monthly", "month")
     _checks.numbers(monthly.set_axis(months), "monthly", allow_infinite=True)  # cold sporogony
     days = pd.date_range(months[0].start_time, months[-1].end_time, name="date")

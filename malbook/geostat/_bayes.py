@@ -49,7 +49,7 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            _checks.numbers(value, name, positive=not name.startswith("distance"))
+            _checks.single_number(value, name, positive=not name.startswith("distance"))
 
 
 PAPER = Priors()

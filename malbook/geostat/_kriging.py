@@ -95,7 +95,7 @@ def krige(
     covariates = _observations.names(covariates)
     table, data = _observations.observe(sites, values, covariates, variances, most=MOST_SITES)
     places = _places.as_table(targets, "targets")
-    design = _observations.design(places, covariates, "targets")
+    design = _observations.target_design(places, covariates, data)
     _checks.numbers(partial_sill, "partial_sill")
     _checks.numbers(nugget, "nugget", positive=partial_sill == 0)
     _checks.numbers(scale_km, "scale_km", positive=True)

@@ -1,5 +1,6 @@
 """Check the values and covariates at the sites, and hold them as arrays."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -27,6 +28,14 @@ def observe(
 ) -> tuple[pd.DataFrame, Observations]:
     """Check everything that is known at no more than ``most`` sites."""
     table = _places.as_table(sites, "sites")
+    if isinstance(values, str) and values == "eir" and "log_eir" in table:
+        warnings.warn(
+            "the EIR is too skewed to krige, and garki.prevalence_curve expects its log; "
+            "you probably want the column 'log_eir'",
+            stacklevel=3,
+        )
+    if ((table["longitude"] == 0) & (table["latitude"] == 0)).any() and table["latitude"].any():
+        warnings.warn("a site is at (0, 0), which often marks a missing position", stacklevel=3)
     if len(table) > most:
         raise ValueError(
             f"there are {len(table):,} sites, and the limit is {most:,}: the time that exact "
@@ -69,6 +78,21 @@ def design(places: pd.DataFrame, covariates: Sequence[str], name: str) -> Floats
     _checks.columns(places, list(covariates), name)
     columns = [_checks.numbers(places[c], f"{c} in {name}", minimum=-np.inf) for c in covariates]
     return np.column_stack([np.ones(len(places)), *columns])
+
+
+def target_design(places: pd.DataFrame, covariates: Sequence[str], data: Observations) -> Floats:
+    """Return the design at the targets, warning of values that look like codes for no data."""
+    X = design(places, covariates, "targets")
+    low, high = data.design.min(axis=0), data.design.max(axis=0)
+    beyond = np.maximum(low - X.min(axis=0), X.max(axis=0) - high) > 5 * (high - low)
+    for i in np.flatnonzero(beyond).tolist():
+        warnings.warn(
+            f"{covariates[i - 1]} runs from {X[:, i].min():g} to {X[:, i].max():g} at the targets, "
+            f"but from {low[i]:g} to {high[i]:g} at the sites. Check its units, and set any "
+            "code for no data to NaN",
+            stacklevel=3,
+        )
+    return X
 
 
 def _require_full_rank(X: Floats, labels: list[str]) -> None:

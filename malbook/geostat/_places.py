@@ -101,6 +101,8 @@ def grid(
         raise ValueError(
             f"resolution {resolution} gives {pixels:,.0f} pixels, and the limit is {MOST_PIXELS:,}"
         )
+    if min(stop - start for start, stop in edges.values()) < 2:
+        raise ValueError(f"resolution is {resolution} degrees, which leaves a single row of pixels")
     centres = {axis: (np.arange(*ends) + 0.5) * resolution for axis, ends in edges.items()}
     centres["latitude"] = centres["latitude"][np.abs(centres["latitude"]) <= 90]
     return xr.Dataset(coords=centres)

@@ -84,7 +84,7 @@ def predict(
     else:
         places = _places.as_table(targets, "targets")
     points = _places.on_sphere(places)
-    design = _observations.design(places, posterior.covariates, "targets")
+    design = _observations.target_design(places, posterior.covariates, posterior.data)
 
     # Evenly spaced normal quantiles, dealt at random to the draws, leave little noise.
     count = len(posterior.thetas)

@@ -137,7 +137,7 @@ def _members(folds: ArrayLike | None, sites: pd.Index) -> list[np.ndarray]:
     if folds is None:
         return []
     if np.shape(folds) != (len(sites),):
-        raise ValueError(f"folds has shape {np.shape(folds)}, but the fit has {len(sites)} sites")
+        raise ValueError(f"folds must be one label for each of the fit's {len(sites)} sites")
     labels = pd.Series(_observations.in_order(folds, sites)).reset_index(drop=True)
     _checks.require(labels.notna(), labels, "folds", "a label")
     if labels.nunique() < 2:

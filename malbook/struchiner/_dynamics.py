@@ -26,7 +26,8 @@ COLUMNS = (*_kernels.OUTPUTS, "Y1")
 def with_run_in(eir: pd.Series | pd.DataFrame, *, days: int = 922) -> pd.Series | pd.DataFrame:
     """Put average years in front of a measured EIR, so that the model forgets its start.
 
-    Each added day takes the mean of all measured days in the same week of the year.
+    Each added day takes the mean of all measured days in the same week of the year. The
+    first measured date is kept in ``attrs``, so that `calibrate` refuses earlier smears.
 
     Parameters
     ----------
@@ -42,12 +43,16 @@ def with_run_in(eir: pd.Series | pd.DataFrame, *, days: int = 922) -> pd.Series 
     if not isinstance(series.index, pd.DatetimeIndex) or len(series) < DAYS_PER_YEAR:
         raise ValueError(f"eir must cover {DAYS_PER_YEAR} dates or more to give an average year")
 
+    series = series.set_axis(_checks.calendar_days(series.index))
+
     def week(dates: pd.DatetimeIndex) -> Any:
         return np.minimum((dates.day_of_year - 1) // 7, 51)
 
     before = pd.date_range(end=series.index[0], periods=days + 1, name=series.index.name)[:-1]
     average = series.groupby(week(series.index)).mean()
-    return pd.concat([average.loc[week(before)].set_axis(before), series]).asfreq("D")
+    longer = pd.concat([average.loc[week(before)].set_axis(before), series]).asfreq("D")
+    longer.attrs["measured_from"] = eir.attrs.get("measured_from", f"{series.index[0]:%Y-%m-%d}")
+    return longer
 
 
 def simulate(
@@ -122,7 +127,9 @@ def predict(
     _checks.columns(table, list(FITTED), "fit")
     rows = np.linspace(0, len(table) - 1, min(draws, len(table))).round().astype(int)
     fixed = {"birth_death_rate": settings.get("birth_death_rate", 0.0)}
-    records = table.iloc[rows].filter([*FITTED, *fixed]).to_dict("records")
+    chosen = table.iloc[rows].filter([*FITTED, *fixed])
+    _checks.numbers(chosen, "the parameter")
+    records = chosen.to_dict("records")
     thetas = np.array([as_array(Parameters(**fixed | record)) for record in records])
     values = _solve(series, thetas, settings.get("lapse", "balanced"), steps_per_day)
     return xr.Dataset(
@@ -137,7 +144,8 @@ def delays(eir: ArrayLike, *, parameters: Parameters = MEDIANS) -> pd.Series | p
     Parameters
     ----------
     eir
-        Infective bites per person per year: one number, or a sequence.
+        Infective bites per person per year: one number, or a sequence. In a series of
+        consecutive dates it is per day.
     parameters
         The model's parameters.
 
@@ -149,7 +157,7 @@ def delays(eir: ArrayLike, *, parameters: Parameters = MEDIANS) -> pd.Series | p
         are infinite.
     """
     r1, _, alpha1, alpha2, _, N1, _, b1, b2, *_ = as_array(parameters)
-    e = _checks.numbers(eir, "eir").ravel() / DAYS_PER_YEAR
+    e = np.ravel(_checks.yearly_eir(eir)).astype(float) / DAYS_PER_YEAR
     broods = b1 * e * (1 / alpha1 + 1 / r1)
     with np.errstate(divide="ignore"):
         waits = {

@@ -65,7 +65,7 @@ class Parameters:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             is_share = not name.endswith(("_rate", "_days", "_broods"))
-            _checks.numbers(
+            _checks.single_number(
                 value,
                 name,
                 minimum=2 if name == "immunity_days" else 0,

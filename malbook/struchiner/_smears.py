@@ -1,5 +1,6 @@
 """Match smear counts to the days and sites of an EIR."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,11 +34,19 @@ def prepare(eir: Any, smears: pd.DataFrame) -> Data:
 
     dates = _checks.dates(smears["date"], "date")
     day = _checks.day_numbers(dates) - _checks.day_numbers(series.index)[0]
-    first, last = (_checks.describe(date) for date in series.index[[0, -1]])
-    inside = (day >= 0) & (day < len(series))
+    start, end = _checks.calendar_days(series.index[[0, -1]])
+    start = max(start, pd.Timestamp(eir.attrs.get("measured_from", start)))  # after any run-in
+    first, last = _checks.describe(start), _checks.describe(end)
+    inside = (dates >= start) & (dates <= end)
     _checks.require(inside, smears["date"], "date", f"within the EIR's dates, {first} to {last}")
     if not examined.any():
         raise ValueError("smears has nobody examined")
+    if day.min() < _checks.DAYS_PER_YEAR:
+        warnings.warn(
+            f"the first smear is only {day.min()} days after the EIR begins, so the result "
+            "leans on the model's starting state; pass the EIR through with_run_in",
+            stacklevel=3,
+        )
 
     site = np.zeros_like(day)
     if isinstance(series, pd.DataFrame) and ("site" in smears or series.shape[1] > 1):

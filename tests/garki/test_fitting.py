@@ -83,6 +83,20 @@ def test_golden_section_can_miss_the_global_mode():
     assert golden["eir"] < 5
 
 
+def test_golden_section_says_when_it_stops_at_a_bound():
+    fit = fit_one(MIXED, method="golden", bounds=(100, 1000))
+    assert fit["flag"] == "bound"
+    assert np.isnan(fit["fisher_lower"])
+
+
+def test_a_labelled_seasonality_may_start_in_any_month():
+    for labels in (range(1, 13), pd.date_range("2001", periods=12, freq="MS")):
+        from_july = pd.Series(WET, labels).iloc[np.roll(np.arange(12), 6)]
+        surveys = MIXED.iloc[:2].assign(survey=1, month=6)
+        ours, plain = (garki.fit_eir(surveys, seasonality=s)["eir"] for s in (from_july, WET))
+        assert ours.equals(plain)
+
+
 def test_flags():
     rows = [(2, 10, 50, 0), (2, 10, 50, 50), (30, 60, 5000, 1320), (2, 10, 50, 40)]
     zero, ceiling, adults, high = garki.fit_eir(pd.DataFrame(rows, columns=COLUMNS)).itertuples()
@@ -127,7 +141,7 @@ def test_the_curve_interpolates_the_model(log_eir, age, width):
 
 
 def test_surveys_keep_their_order_and_their_constant_columns():
-    surveys = MIXED.assign(survey=["b", "a", "b"], longitude=[1, 2, 1], nurse=["x", "y", "z"])
+    surveys = MIXED.assign(survey=["b", "a", "b"], longitude=[np.nan, 2, 1], nurse=["x", "y", "z"])
     fit = garki.fit_eir(surveys)
     assert fit["longitude"].to_dict() == {"b": 1, "a": 2}
     assert fit["examined"].tolist() == [240, 120]

@@ -146,9 +146,9 @@ def test_a_short_run_warns_and_a_seed_fixes_it(sites):
 
 def test_bad_targets_are_explained(fit):
     with pytest.raises(ValueError, match=r"lacks the covariates \['height'\]"):
-        geostat.predict(fit, geostat.grid(TARGET, 1))
+        geostat.predict(fit, geostat.grid(TARGET, 0.1))
     with pytest.raises(ValueError, match="rename them"):
-        geostat.predict(fit, geostat.grid(TARGET, 1).rename(longitude="x"))
+        geostat.predict(fit, geostat.grid(TARGET, 0.1).rename(longitude="x"))
     with pytest.raises(ValueError, match="height in targets is missing at row 0"):
         geostat.predict(fit, TARGET.assign(height=np.nan))
 

@@ -117,6 +117,20 @@ def test_bad_input_is_named(sites, changes, options, message):
         geostat.krige(sites.assign(**changes), "value", TARGETS, **MODEL | options)
 
 
+@pytest.mark.parametrize(
+    ("changes", "column", "height", "message"),
+    [
+        ({}, "value", -9999, "code for no data"),
+        ({"eir": 1, "log_eir": 0}, "eir", 0.5, "want the column 'log_eir'"),
+        ({"longitude": 0, "latitude": range(40)}, "value", 0.5, "missing position"),
+    ],
+)
+def test_likely_mistakes_warn(sites, changes, column, height, message):
+    targets = TARGETS.assign(height=height)
+    with pytest.warns(UserWarning, match=message):
+        geostat.krige(sites.assign(**changes), column, targets, covariates="height", **MODEL)
+
+
 def test_too_many_sites_are_refused():
     with pytest.raises(ValueError, match="the limit is 5,000"):
         geostat.krige(np.zeros((5001, 2)), np.zeros(5001), TARGETS, **MODEL)

@@ -76,4 +76,4 @@ def test_the_models_take_what_is_read(write):
     assert len(garki.simulate(io.read_capacity(path, per="day"))) == 365
     assert len(garki.simulate_from_eir(eir)) == 365
     smears = io.read_smears(write("date,site,examined,positive", "1993-07-05,B,90,30"))
-    assert np.isfinite(struchiner.log_likelihood(eir, smears))
+    assert np.isfinite(struchiner.log_likelihood(struchiner.with_run_in(eir), smears))

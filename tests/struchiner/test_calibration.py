@@ -84,7 +84,8 @@ def test_sites_add_up(eir):
 
 def test_the_posterior_equals_the_prior_weighted_by_the_likelihood(eir):
     eir = eir["1993-05-01":"1994-03-01"]
-    fit = struchiner.calibrate(eir, SMEARS, seed=0, draws=1000, thin=20, tune=9000, progress=False)
+    with pytest.warns(UserWarning, match="only 61 days after the EIR begins"):
+        fit = struchiner.calibrate(eir, SMEARS, seed=0, thin=10, tune=9000, progress=False)
     assert isinstance(fit, az.InferenceData)
 
     prior = struchiner.sample_prior(8000, seed=0)
@@ -102,7 +103,7 @@ def test_a_short_run_warns_and_a_seed_fixes_it(eir, method):
     def run(seed):
         with pytest.warns(struchiner.ConvergenceWarning, match="R-hat is up to"):
             return struchiner.calibrate(
-                eir["1993-07-01":], SMEARS, seed=seed, method=method, lapse="printed", **BRIEF
+                eir["1992-07-01":], SMEARS, seed=seed, method=method, lapse="printed", **BRIEF
             )
 
     fit = run(1)
@@ -120,8 +121,10 @@ def test_a_short_run_warns_and_a_seed_fixes_it(eir, method):
         ("positive", 11, "positive is 11 at row 1, but must be no more than examined"),
         ("positive", 0.8, "positive is 0.8 at row 1, but must be a whole number"),
         ("examined", np.nan, "examined is missing at row 1"),
-        ("date", "1994-08-01", "at row 1, but must be within the EIR's dates, 1990-12-22 to 1994"),
+        ("date", "1994-08-01", "at row 1, but must be within the EIR's dates, 1993-07-01 to 1994"),
         ("date", "1990-12-21", "at row 1, but must be within"),
+        ("date", "1992-09-01", "at row 1, but must be within"),
+        ("date", "1993-09", "at row 1, but must be a date"),
         ("date", "03/04/1993", "at row 1, but must be a date"),
     ],
 )

@@ -157,6 +157,18 @@ def test_the_run_in_starts_on_the_papers_date_with_weekly_means():
     assert eir["1991-09-15"] == pytest.approx((38.39 + 8.30 + 29.51 + 7.03) / 4 / 30)
 
 
+def test_the_run_in_ignores_the_time_of_day():
+    measured = datasets.ndiop_eir()
+    hours = pd.to_timedelta(np.arange(len(measured)) % 5, unit="h")
+    stamped = measured.set_axis(measured.index + hours)
+    assert_allclose(struchiner.with_run_in(stamped), struchiner.with_run_in(measured))
+
+
+def test_a_series_of_days_holds_the_eir_per_day():
+    daily = pd.Series(0.5, pd.date_range("2020", periods=2))
+    assert_allclose(struchiner.delays(daily).iloc[0], struchiner.delays(182.5))
+
+
 def test_predict_runs_each_draw(eir):
     draws = struchiner.sample_prior(10, seed=1)
     paths = struchiner.predict(draws, eir, draws=4, steps_per_day=8)
