@@ -27,7 +27,6 @@ sphinx:
       - sphinx-mathjax-offline
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
-    numfig: false  # "Fig. 2" always means the paper's
     html_context: {default_mode: auto}
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
