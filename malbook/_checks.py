@@ -201,6 +201,14 @@ def single_number(value: Any, name: str, **limits: Any) -> None:
     numbers(value, name, **limits)
 
 
+def interval(values: Any, name: str, of: str, **limits: Any) -> tuple[float, float]:
+    """Return a low and a high number, each within ``limits`` as for `numbers`."""
+    ends = numbers(values, name, **limits)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise ValueError(f"{name} is {values}, but must be a low and then a high {of}")
+    return float(ends[0]), float(ends[1])
+
+
 def columns(table: pd.DataFrame, needed: list[str], name: str) -> None:
     """Require a table that has rows, and the ``needed`` columns."""
     if not isinstance(table, pd.DataFrame):

@@ -37,9 +37,9 @@ def build(book: Path, output: Path) -> Path:
         _copy_sources(book, stage)
         names = _notebook_names(book)
         claims, not_run = _run_chapters(book, names, stage, output / "executed")
+        tables = scorecard.as_markdown(claims, not_run)
         for page in stage.rglob("*.md"):
             text = page.read_text(encoding="utf-8")
-            tables = scorecard.as_markdown(claims, not_run)
             page.write_text(text.replace(scorecard.MARKER, tables), encoding="utf-8")
 
         print("Writing the pages", flush=True)

@@ -81,9 +81,7 @@ def fit_eir(
     age_from, age_to = check_ages(surveys["age_from"], surveys["age_to"])
     if method not in ("global", "golden"):
         raise ValueError(f"method is {method!r}, but must be 'global' or 'golden'")
-    limits = _checks.numbers(bounds, "bounds", minimum=1e-6, maximum=20_000)
-    if limits.shape != (2,) or limits[0] >= limits[1]:
-        raise ValueError(f"bounds is {bounds}, but must be a low and then a high annual EIR")
+    limits = _checks.interval(bounds, "bounds", "annual EIR", minimum=1e-6, maximum=20_000)
 
     survey, names = _identify(surveys)
     counts = pd.DataFrame({"examined": examined, "positive": positive})

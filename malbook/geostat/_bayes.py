@@ -154,10 +154,7 @@ def _bounds(km: Floats, given: tuple[float, float] | None) -> tuple[float, float
     if given is None:
         nearest = np.where(km < 1e-9, np.inf, km)[distinct].min(axis=1)
         return float(np.median(nearest) / 3), float(km.max())
-    bounds = _checks.numbers(given, "scale_bounds_km", positive=True)
-    if bounds.shape != (2,) or bounds[0] >= bounds[1]:
-        raise ValueError(f"scale_bounds_km is {given}, but must be a low and then a high distance")
-    return float(bounds[0]), float(bounds[1])
+    return _checks.interval(given, "scale_bounds_km", "distance", positive=True)
 
 
 class Posterior:

@@ -97,6 +97,11 @@ def test_a_labelled_seasonality_may_start_in_any_month():
         assert ours.equals(plain)
 
 
+def test_bounds_must_be_in_order():
+    with pytest.raises(ValueError, match=r"bounds is \(10, 1\), but must be a low and then a high"):
+        fit_one(MIXED, bounds=(10, 1))
+
+
 def test_flags():
     rows = [(2, 10, 50, 0), (2, 10, 50, 50), (30, 60, 5000, 1320), (2, 10, 50, 40)]
     zero, ceiling, adults, high = garki.fit_eir(pd.DataFrame(rows, columns=COLUMNS)).itertuples()
