@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook._mcmc import annealed
+from malbook._mcmc import interpolated
 from malbook._mcmc.running import Workers, as_inference_data, check_run_length
 from malbook.geostat import _kernels, _observations, _places
 from malbook.geostat._conditioning import Conditioned, stack
@@ -66,7 +67,7 @@ def fit(
     seed: int | None = None,
     chains: int = 4,
     draws: int = 500,
-    thin: int = 3,
+    thin: int = 1,
     progress: bool = True,
 ) -> Any:
     """Sample the posterior of the covariance parameters and the coefficients.
@@ -111,28 +112,16 @@ def fit(
     km = _places.arcs(data.points, data.points)
     low, high = _bounds(km, scale_bounds_km)
     trend = data.design @ np.linalg.lstsq(data.design, data.values)[0]
-    reference = (float(np.var(data.values - trend) + priors.sill_scale) / 2, low, high)
-    columns = stack(data)
-    fixed = (km, columns, data.variances, reference, tuple(map(float, astuple(priors))))
+    reference = (float(np.var(data.values - trend) + priors.sill_scale), low, high)
+    fixed = (km, stack(data), data.variances, reference, tuple(map(float, astuple(priors))))
 
     rng = np.random.default_rng(seed)
     with Workers(progress) as workers:
-        run: Any = {"chains": chains, "draws": draws, "thin": thin, "tune": 400, "moves": 2}
-        scores = annealed.sample(_kernels.log_weight, fixed, 3, rng=rng, workers=workers, **run)
-        thetas = np.array([[_kernels.from_scores(x, *reference) for x in c] for c in scores])
-
-        def coefficients(chain: Floats, noise: Floats) -> np.ndarray:
-            factors = []
-            for theta in chain:
-                white = _kernels.whiten(km, columns, data.variances, *theta)[1]
-                factors.append(_kernels.least_squares(white, float(priors.coefficient_sd)))
-                workers.advance(1)
-            R = np.array(factors)[:, :-1]
-            return np.linalg.solve(R[..., :-1], R[..., -1:] + noise[..., None])[..., 0]
-
-        workers.begin("Coefficients", chains * draws)
-        noise = rng.standard_normal((chains, draws, data.design.shape[1]))
-        betas = np.array(workers.map(coefficients, thetas, noise))
+        run: Any = {"chains": chains, "draws": draws, "thin": thin, "rng": rng, "workers": workers}
+        scores, factors = interpolated.sample(partial(_kernels.log_posterior, *fixed), 3, **run)
+    thetas = np.array([[_kernels.from_scores(x, *reference) for x in chain] for chain in scores])
+    root, explained = factors[..., :-1, :-1], factors[..., :-1, -1:]
+    betas = np.linalg.solve(root, explained + rng.standard_normal(explained.shape))[..., 0]
 
     per_site = {axis: table[axis].to_numpy(dtype=float) for axis in ("longitude", "latitude")}
     per_site["variance"] = data.variances

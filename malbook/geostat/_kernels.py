@@ -12,8 +12,8 @@ from numba import njit
 
 from malbook._checks import Floats
 
-# The sampler's reference distribution gives each variance this standard deviation in logs.
-LOG_SPREAD = 1.5
+# The sampler's search starts with these SDs in the logs of the variances' sum and their ratio.
+TOTAL_SPREAD, RATIO_SPREAD = 1.0, 3.0
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"}, inline="always")
@@ -74,27 +74,33 @@ def least_squares(white: Floats, coefficient_sd: float) -> Floats:
 
 @njit(cache=True, nogil=True)
 def from_scores(scores: Floats, typical: float, low: float, high: float) -> tuple[float, ...]:
-    """Turn three standard normal scores into the partial sill, the nugget and the scale."""
+    """Turn three standard normal scores into the partial sill, the nugget and the scale.
+
+    The data fix the sum of the two variances far better than their ratio. So one score sets
+    the sum and another the ratio, which leaves the posterior with no sharp bend.
+    """
+    total, ratio = typical * math.exp(TOTAL_SPREAD * scores[0]), math.exp(RATIO_SPREAD * scores[1])
     share = 0.5 * math.erfc(-scores[2] / math.sqrt(2))
-    sill, nugget = typical * np.exp(LOG_SPREAD * scores[:2])
-    return sill, nugget, low * (high / low) ** share
+    return total * ratio / (1 + ratio), total / (1 + ratio), low * (high / low) ** share
 
 
 @njit(cache=True, nogil=True)
-def log_weight(scores: Floats, data: tuple) -> float:
-    """Return the log of the posterior over the reference that `from_scores` samples."""
-    km, columns, variances, reference, priors = data
+def log_posterior(
+    km: Floats, columns: Floats, variances: Floats, reference: tuple, priors: tuple, scores: Floats
+) -> tuple[float, Floats]:
+    """Return the log posterior density of the scores, and the R of `least_squares` there."""
     a1, b1, a2, b2, a3, b3, coefficient_sd = priors
     sill, nugget, scale = from_scores(scores, *reference)
-    if not 1e-9 < nugget / sill < 1e9:  # no prior mass to speak of, and Σ may be singular
-        return -np.inf
+    # Beyond these there is no prior mass to speak of, and Σ may be singular.
+    if not 1e-100 < 1e-9 * sill < nugget < 1e9 * sill < 1e100:
+        return -np.inf, np.eye(len(columns))
 
     root, white = whiten(km, columns, variances, sill, nugget, scale)
     R = least_squares(white, coefficient_sd)
     log_volume = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(R)[:-1])).sum()
     log_likelihood = -log_volume - R[-1, -1] ** 2 / 2
 
-    # Each prior is taken on the log scale, where the reference is normal or uniform.
+    # Each prior is taken on the log scale. Only the scale's log is not linear in its score.
     log_prior = -a1 * math.log(sill) - b1 / sill - a2 * math.log(nugget) - b2 / nugget
     log_prior += a3 * math.log(scale) - b3 * scale
-    return log_likelihood + log_prior + (scores[0] ** 2 + scores[1] ** 2) / 2
+    return log_likelihood + log_prior - scores[2] ** 2 / 2, np.ascontiguousarray(R)
