@@ -8,7 +8,7 @@ called function changes.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -28,6 +28,11 @@ YEARS_PER_LEAP = 5
 MOST_LEAPING_YEARS = 100
 ENDEMIC = 1e-4
 
+# With no test for a zero divisor, the compiler may turn a division by a constant into a product.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
+kernel = njit(cache=True, nogil=True, **OPTIONS)
+inlined = njit(inline="always", **OPTIONS)
+
 
 class Rates(NamedTuple):
     """The parameters for one time step, under the paper's symbols."""
@@ -46,32 +51,32 @@ class Rates(NamedTuple):
     q3: float
 
 
-@njit(cache=True)
+@inlined
 def expm1(x: float) -> float:
     """Return exp(x) - 1, by the quicker way wherever that keeps 13 digits."""
     return math.exp(x) - 1 if abs(x) > 0.002 else math.expm1(x)
 
 
-@njit(cache=True)
+@inlined
 def recovery(h: float, r: float) -> float:
     """Return the rate of clearing the last of several infections, h / (exp(h/r) - 1)."""
     return h / expm1(h / r) if h > 0 else r
 
 
-@njit(cache=True)
+@inlined
 def infection(eir: float, p: Rates) -> float:
     """Return h for a step with ``eir`` infective bites per person per day."""
     return -p.g * expm1(-p.window_days * eir) * p.step_days / p.window_days
 
 
-@njit(cache=True)
+@inlined
 def exposure(eir: float, p: Rates) -> tuple[float, float, float]:
     """Return h, R1 and R2 for a step with ``eir`` infective bites per person per day."""
     h = infection(eir, p)
     return h, recovery(h, p.r1), recovery(h, p.r2)
 
 
-@njit(cache=True)
+@kernel
 def exposures(eir: Floats, p: Rates) -> Floats:
     """Tabulate `exposure`, one row per step."""
     table = np.empty((eir.size, 3))
@@ -80,7 +85,7 @@ def exposures(eir: Floats, p: Rates) -> Floats:
     return table
 
 
-@njit(cache=True)
+@kernel
 def newborns(p: Rates) -> Floats:
     """Return the state of people who have never been infected."""
     state = np.zeros(QUEUE + 2 * p.prepatent)
@@ -88,7 +93,7 @@ def newborns(p: Rates) -> Floats:
     return state
 
 
-@njit(cache=True, inline="always")
+@inlined
 def advance(state: Floats, h: float, R1: float, R2: float, delta: float, p: Rates) -> None:
     """Apply the seven difference equations once, in place."""
     x1, x3, y1, y2, y3 = state[X1], state[X3], state[Y1], state[Y2], state[Y3]
@@ -112,13 +117,13 @@ def advance(state: Floats, h: float, R1: float, R2: float, delta: float, p: Rate
     state[X4] = max(0.0, state[X4] + h * x3 - patent_immune - delta * state[X4])
 
 
-@njit(cache=True, inline="always")
+@inlined
 def detected(state: Floats, p: Rates) -> float:
     """Return the share of people whose blood film is positive."""
     return p.q1 * state[Y1] + p.q2 * state[Y2] + p.q3 * state[Y3]
 
 
-@njit(cache=True)
+@kernel
 def run(
     state: Floats, capacity: Floats, lag: Floats, eir: Floats, p: Rates, history: Floats
 ) -> None:
@@ -139,7 +144,7 @@ def run(
     copy(state[:QUEUE], history[capacity.size])
 
 
-@njit(cache=True)
+@kernel
 def leap(years: Floats) -> None:
     """Replace the last of some consecutive years' starts by an estimate of their limit.
 
@@ -148,32 +153,35 @@ def leap(years: Floats) -> None:
     extrapolation: we subtract from the last change all that the earlier ones can explain, and
     do the same to the years and to their weights.
     """
-    changes, ends = years[1:] - years[:-1], years[1:].copy()
-    weights = np.ones(len(ends))
-    for i in range(len(ends) - 1):
-        length = dot(changes[i], changes[i]) + 1e-60
-        for j in range(i + 1, len(ends)):
-            overlap = dot(changes[i], changes[j]) / length
+    count, size = len(years) - 1, years.shape[1]
+    changes, ends, weights = np.empty((count, size)), np.empty((count, size)), np.ones(count)
+    for i in range(count):
+        for k in range(size):
+            changes[i, k], ends[i, k] = years[i + 1, k] - years[i, k], years[i + 1, k]
+    for i in range(count - 1):
+        length = dot(changes, i, i) + 1e-60
+        for j in range(i + 1, count):
+            overlap = dot(changes, i, j) / length
             weights[j] -= overlap * weights[i]
-            for k in range(years.shape[1]):
+            for k in range(size):
                 changes[j, k] -= overlap * changes[i, k]
                 ends[j, k] -= overlap * ends[i, k]
     # Far from the limit the estimate may be wild, and is then ignored.
     if weights[-1] > 1e-4 and ends[-1].min() >= 0:
-        for k in range(years.shape[1]):
+        for k in range(size):
             years[-1, k] = ends[-1, k] / weights[-1]
 
 
-@njit(cache=True, inline="always")
-def dot(first: Floats, second: Floats) -> float:
-    """Return the inner product of two vectors too short to be worth a call to BLAS."""
+@inlined
+def dot(rows: Floats, i: int, j: int) -> float:
+    """Return the inner product of two rows that are too short to be worth a call to BLAS."""
     total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
+    for k in range(rows.shape[1]):
+        total += rows[i, k] * rows[j, k]
     return total
 
 
-@njit(cache=True)
+@kernel
 def run_in(
     capacity: Floats, lag: Floats, given_eir: Floats, max_years: int, leaps: bool, p: Rates
 ) -> tuple[Floats, float]:
@@ -205,14 +213,14 @@ def run_in(
     return years[row], change
 
 
-@njit(cache=True, inline="always")
+@inlined
 def copy(source: Floats, target: Floats) -> None:
     """Do ``target[:] = source``, which numba is slow both to compile and to run."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@njit(cache=True)
+@kernel
 def due(given: Floats, carried: Floats, eir: Floats) -> None:
     """Set ``eir`` to the bites that are known before a run starts."""
     eir[:] = 0.0
@@ -221,7 +229,7 @@ def due(given: Floats, carried: Floats, eir: Floats) -> None:
         eir[t] += carried[t]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def simulate(
     capacity: Floats, lag: Floats, given_eir: Floats, year: int, max_years: int, p: Rates
 ) -> tuple[Floats, Floats, float]:
@@ -249,7 +257,7 @@ def simulate(
     return history, eir[:steps], change
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def report(history: Floats, eir: Floats, p: Rates, out: Floats) -> None:
     """Write rows of days: prevalence, the EIR, the force of infection, and the compartments."""
     width, state = int(p.step_days), np.empty(QUEUE)
@@ -263,7 +271,7 @@ def report(history: Floats, eir: Floats, p: Rates, out: Floats) -> None:
             out[0, day], out[1, day], out[2, day] = detected(state, p), eir[step], force
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def band_means(eir: Floats, first: Floats, last: Floats, p: Rates) -> Floats:
     """Average a cohort's prevalence between two ages, for each constant ``eir``.
 
@@ -291,7 +299,7 @@ def band_means(eir: Floats, first: Floats, last: Floats, p: Rates) -> Floats:
     return means
 
 
-@njit(cache=True)
+@kernel
 def follow(
     state: Floats, age: int, start: int, forcing: Floats, weights: Floats, p: Rates, out: Floats
 ) -> None:
@@ -305,7 +313,7 @@ def follow(
         age += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def cohorts(eir: Floats, year: int, weights: Floats, p: Rates) -> Floats:
     """Return prevalence by step and band, with the first ``year`` steps as all the past.
 
@@ -329,7 +337,7 @@ def cohorts(eir: Floats, year: int, weights: Floats, p: Rates) -> Floats:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def age_curves(eir: Floats, ages: int, p: Rates) -> Floats:
     """Return prevalence by step of the year and step of age, if ``eir`` repeats for ever."""
     forcing = exposures(eir, p)
@@ -343,7 +351,7 @@ def age_curves(eir: Floats, ages: int, p: Rates) -> Floats:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def look_up(table: Floats, start: float, stop: float, x: Floats) -> Floats:
     """Interpolate evenly spaced values, holding the ends. Unlike NumPy, it need not search."""
     out = np.full_like(x, np.nan)
