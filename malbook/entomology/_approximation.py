@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg.blas import dtrmm
 
 from malbook._checks import Floats
 from malbook.entomology._kernels import (
@@ -37,10 +38,12 @@ class Basis(NamedTuple):
 
     def under(self, whitener: Floats, *, knots: bool = False) -> Block:
         """Combine with the prior that ``whitener`` describes."""
-        white = whitener @ self.vectors
+        white = _triangular_product(whitener, self.vectors)
         unit = 1 / np.linalg.norm(white, axis=0)
         log_det = float(np.log(np.diag(whitener) * unit).sum())
-        to_weights = whitener.T @ white if knots else self.vectors
+        to_weights = (
+            _triangular_product(whitener, white, transposed=True) if knots else self.vectors
+        )
         return Block(unit, *self[1:], white * unit, to_weights, log_det)
 
 
@@ -143,6 +146,14 @@ def carried(scores: Floats, earlier: Floats, *ends: tuple[Block, float]) -> tupl
     standing = scores @ old_root - old_mean
     moved = solve_triangular(root.T, standing + mean, check_finite=False)
     return moved, float(np.log(np.diag(old_root) / np.diag(root)).sum())
+
+
+def _triangular_product(lower: Floats, matrix: Floats, *, transposed: bool = False) -> Floats:
+    """Multiply ``matrix`` by a lower triangle, or its transpose, in half the time of ``@``."""
+    if not matrix.size:
+        return matrix
+    # BLAS reads columns where NumPy keeps rows, so it is given the transposed product.
+    return dtrmm(1.0, lower.T, matrix.T, side=1, trans_a=transposed).T
 
 
 def _household_variance(data: Data, lost: Floats, log_sds: Floats) -> Floats:

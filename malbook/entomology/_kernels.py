@@ -14,11 +14,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from malbook._checks import Floats
-from malbook.entomology._likelihood import NEGATIVE_BINOMIAL, compiled, gamma_terms, one_count
+from malbook.entomology._likelihood import NEGATIVE_BINOMIAL, compiled, every_count, gamma_terms
 
 # A position holds three log standard deviations and log r, then the mixing coefficients,
 # the scores of the three blocks, and the scores of the households.
@@ -37,6 +36,7 @@ class Data(NamedTuple):
     design: Floats
     zero_design: Floats
     month: NDArray[np.int64]
+    home: NDArray[np.uint32]  # each row's household
     starts: NDArray[np.int64]  # each household's first row, and then the number of rows
     has_households: bool
     variance_prior: tuple[float, float]
@@ -105,20 +105,15 @@ def _shrink_back(
     return slope / root, by_sd, slope * sd / gain, by_gain * sd * sd
 
 
-# Only this sum may be reordered, so that it vectorises. In a loop that also stores, the
-# rounding would then depend on where the arrays lie in memory, and a seed would not repeat.
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _dot(row: NDArray[np.float32], weights: Floats) -> float:
-    total = 0.0
-    for k in range(len(row)):
-        total += row[k] * weights[k]
-    return total
-
-
 @compiled
-def _add_multiple(total: Floats, factor: float, row: NDArray[np.float32]) -> None:
-    for k in range(len(row)):
-        total[k] += factor * row[k]
+def _sum_of_logs(gains: Floats) -> float:
+    """Multiply numbers of at least 1 for as long as is safe, which spares most of the logs."""
+    total, product = 0.0, 1.0
+    for gain in gains:
+        product *= gain
+        if product > 1e100:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @compiled
@@ -145,67 +140,75 @@ def _hyperpriors(position: Floats, data: Data, gradient: Floats) -> float:
 def _households(
     position: Floats, target: Target, weights: Floats, gradient: Floats
 ) -> tuple[float, Floats, Floats, Floats]:
-    """Add up the likelihood and the household effects' prior, in one pass over the data.
+    """Add up the likelihood and the household effects' prior.
 
     Also return the slope by ``weights``, the household effects and the linear predictor.
-    A household's row of correlations serves twice while it is still in the cache.
     """
     data, rows, correlations = target.data, target.rows, target.correlations
     homes, knots = correlations.shape
-    months = len(target.blocks[MONTHS].unit)
+    months, home = len(target.blocks[MONTHS].unit), data.home
     mixing = slice(MIXING, MIXING + len(data.zero_sds))
-    eta = data.design @ weights[knots + months :]
-    if months:
-        eta += weights[knots + data.month]
-    zero_logit = np.full(len(eta), -np.inf)
-    if len(data.zero_sds):
-        zero_logit = data.zero_design @ position[mixing]
-    log_r = position[LOG_R]
-    r, spatial = math.exp(log_r), math.exp(2 * position[SPACE])
+    scores, by_scores = position[-homes:], gradient[-homes:]
+    r, spatial = math.exp(position[LOG_R]), math.exp(2 * position[SPACE])
     own = math.exp(2 * position[HOUSEHOLDS]) if data.has_households else 1e-100
 
-    value, effects, by_weights = 0.0, np.empty(homes), np.zeros(len(weights))
-    by_eta, by_zero = np.empty(len(eta)), np.empty(len(eta))
+    # All the other terms, and what they leave for each household's effect to explain.
+    field = correlations @ weights[:knots].astype(correlations.dtype)
+    eta = weights[knots + months :] @ data.design.T
+    pulls, precisions = np.zeros(homes), np.zeros(homes)
+    for i in range(len(eta)):
+        eta[i] += field[home[i]] + (weights[knots + data.month[i]] if months else 0.0)
+        pulls[home[i]] += rows.pull[i] - rows.precision[i] * eta[i]
+        precisions[home[i]] += rows.precision[i]
+
+    factors, sds, standard, gains = (
+        np.empty(homes),
+        np.empty(homes),
+        np.empty(homes),
+        np.empty(homes),
+    )
     for h in range(homes):
-        first, stop, at = data.starts[h], data.starts[h + 1], len(position) - homes + h
-        field = _dot(correlations[h], weights)
+        factors[h] = 1 / (1 + rows.elasticity[h] * (rows.r / r - 1))
+        sds[h] = math.sqrt(own + spatial * target.lost[h])
+    pulls, precisions = factors * pulls, factors * precisions
+    for h in range(homes):
+        standard[h], gains[h] = shrink(scores[h], sds[h], pulls[h], precisions[h])
+    effects = sds * standard
+    for i in range(len(eta)):
+        eta[i] += effects[home[i]]
 
-        # The household's effect, given all the other terms.
-        following = rows.elasticity[h] * rows.r / r
-        factor = 1 / (1 - rows.elasticity[h] + following)
-        pull = precision = 0.0
-        for i in range(first, stop):
-            pull += factor * (rows.pull[i] - rows.precision[i] * (eta[i] + field))
-            precision += factor * rows.precision[i]
-        sd = math.sqrt(own + spatial * target.lost[h])
-        standard, gain = shrink(position[at], sd, pull, precision)
-        effects[h] = sd * standard
-        value -= (standard**2 + math.log(gain)) / 2
+    zero_logit = position[mixing] @ data.zero_design.T if len(data.zero_sds) else np.empty(0)
+    fits, by_eta, _, by_zero, by_log_r = every_count(
+        data.family, data.counts, data.sizes, eta + data.offsets, zero_logit, r
+    )
+    value = fits.sum() - (standard @ standard + _sum_of_logs(gains)) / 2
 
-        by_effect = 0.0
-        for i in range(first, stop):
-            eta[i] += field + effects[h]
-            x = eta[i] + data.offsets[i]
-            term = one_count(data.family, data.counts[i], data.sizes[i], x, zero_logit[i], r, log_r)
-            value += term[0]
-            by_eta[i], by_zero[i] = term[1], term[3]
-            gradient[LOG_R] += term[4]
-            by_effect += term[1]
-
-        # Back along the same steps, by the chain rule.
-        gradient[at], by_sd, by_pull, by_precision = _shrink_back(
-            sd * by_effect - standard, position[at], sd, pull, precision
+    # Back along the same steps, by the chain rule.
+    by_effects, by_pulls, by_sds, by_factors = (
+        np.zeros(homes),
+        np.empty(homes),
+        np.empty(homes),
+        np.empty(homes),
+    )
+    for i in range(len(eta)):
+        by_effects[home[i]] += by_eta[i]
+    for h in range(homes):
+        by_scores[h], by_sd, by_pulls[h], by_precision = _shrink_back(
+            sds[h] * by_effects[h] - standard[h], scores[h], sds[h], pulls[h], precisions[h]
         )
-        by_sd += by_effect * standard
-        gradient[HOUSEHOLDS] += by_sd * own / sd
-        gradient[SPACE] += by_sd * spatial * target.lost[h] / sd
-        gradient[LOG_R] += (by_pull * pull + by_precision * precision) * factor * following
-        for i in range(first, stop):
-            by_eta[i] -= by_pull * factor * rows.precision[i]
-            if months:
-                by_weights[knots + data.month[i]] += by_eta[i]
-        _add_multiple(by_weights, by_effect - by_pull * precision, correlations[h])
+        by_sds[h] = (by_sd + by_effects[h] * standard[h]) / sds[h]
+        by_factors[h] = (by_pulls[h] * pulls[h] + by_precision * precisions[h]) * factors[h]
+    gradient[HOUSEHOLDS] += own * by_sds.sum()
+    gradient[SPACE] += spatial * (by_sds @ target.lost)
+    gradient[LOG_R] += by_log_r.sum() + rows.r / r * (by_factors @ rows.elasticity)
 
+    by_weights = np.zeros(len(weights))
+    for i in range(len(eta)):
+        by_eta[i] -= by_pulls[home[i]] * factors[home[i]] * rows.precision[i]
+        if months:
+            by_weights[knots + data.month[i]] += by_eta[i]
+    by_field = (by_effects - by_pulls * precisions).astype(correlations.dtype)
+    by_weights[:knots] = by_field @ correlations
     by_weights[knots + months :] = by_eta @ data.design
     if len(data.zero_sds):
         gradient[mixing] += by_zero @ data.zero_design

@@ -179,10 +179,10 @@ class _Peak:
         constants = _likelihood.normaliser(self.family, counts, sizes, r)
         return float(self._terms(best.x, design)[0].sum() + constants.sum())
 
-    def _terms(self, x: Floats, design: Floats) -> Floats:
+    def _terms(self, x: Floats, design: Floats) -> tuple[Floats, ...]:
         seen = self.seen
         eta = design @ x[:-2] + seen.offsets
-        zero_logit = np.full(len(eta), x[-2] if self.inflated else -np.inf)
+        zero_logit = np.full(len(eta) if self.inflated else 0, x[-2])
         r = np.exp(x[-1])
         return _likelihood.every_count(self.family, seen.counts, seen.sizes, eta, zero_logit, r)
 

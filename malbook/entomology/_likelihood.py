@@ -1,4 +1,4 @@
-"""The likelihood of one count, with its derivatives, compiled.
+"""The likelihood of the counts, with its derivatives, compiled.
 
 The negative binomial and the binomial share one form, y x - n log(1 + exp(x)). For the
 first, x is the log of the mean over r and n is y + r. For the second, x is the logit of
@@ -12,6 +12,7 @@ from numba import njit
 from scipy.special import gammaln
 
 from malbook._checks import Floats
+from malbook.geostat._kernels import decay
 
 POISSON, NEGATIVE_BINOMIAL, BINOMIAL = range(3)
 FAMILIES = {"poisson": POISSON, "negative_binomial": NEGATIVE_BINOMIAL, "binomial": BINOMIAL}
@@ -19,44 +20,61 @@ FAMILIES = {"poisson": POISSON, "negative_binomial": NEGATIVE_BINOMIAL, "binomia
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
-@compiled
-def _softplus(x: float) -> tuple[float, float]:
-    """Return log(1 + exp(x)) and its derivative, without overflow."""
-    small = math.exp(-abs(x))
-    return max(x, 0.0) + math.log(1 + small), (1.0 if x > 0 else small) / (1 + small)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def softplus(x: Floats) -> tuple[Floats, Floats]:
+    """Return log(1 + exp(x)) and its derivative, to 12 digits and without overflow.
 
-
-@compiled
-def one_count(
-    family: int, count: float, size: float, eta: float, zero_logit: float, r: float, log_r: float
-) -> tuple[float, float, float, float, float]:
-    """Return the log likelihood, less `normaliser`, and four derivatives.
-
-    ``eta`` includes any offset, ``size`` is the number tested, and ``zero_logit`` is minus
-    infinity without zero inflation. The derivatives are the first and minus the second by
-    ``eta``, and the first by ``zero_logit`` and by log r.
+    Series stand in for exp and log, so that the compiler can work on several numbers at once.
     """
-    by_log_r = 0.0
-    if family == POISSON:
-        curvature = math.exp(eta)
-        value, slope = count * eta - curvature, count - curvature
-    else:
-        x, n = (eta, size) if family == BINOMIAL else (eta - log_r, count + r)
-        soft, share = _softplus(x)
-        value, slope, curvature = count * x - n * soft, count - n * share, n * share * (1 - share)
-        if family == NEGATIVE_BINOMIAL:
-            by_log_r = -slope - r * soft
-    if zero_logit == -math.inf:
-        return value, slope, curvature, 0.0, by_log_r
+    values, slopes = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        slopes[i] = decay(abs(x[i]))
+    for i in range(len(x)):
+        small = slopes[i]
+        s, series = small / (2 + small), 0.0  # log(1 + small) is 2 (s + s³/3 + s⁵/5 + ...)
+        for power in range(23, 0, -2):
+            series = series * (s * s) + 2 / power
+        values[i] = max(x[i], 0.0) + s * series
+        slopes[i] = (1.0 if x[i] > 0 else small) / (1 + small)
+    return values, slopes
 
-    soft, mixing = _softplus(zero_logit)
-    if count > 0:
-        return value - soft, slope, curvature, -mixing, by_log_r
-    # A zero has two explanations, and `chance` is the probability that it is the count's own.
-    either, chance = _softplus(value - zero_logit)
-    curvature = chance * (curvature - (1 - chance) * slope**2)
-    value = zero_logit + either - soft
-    return value, chance * slope, curvature, 1 - chance - mixing, chance * by_log_r
+
+@compiled
+def every_count(
+    family: int, counts: Floats, sizes: Floats, eta: Floats, zero_logit: Floats, r: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Return each count's log likelihood, less `normaliser`, and four derivatives.
+
+    ``eta`` includes any offset, ``sizes`` are the numbers tested, and ``zero_logit`` is empty
+    without zero inflation. The derivatives are the first and minus the second by ``eta``, and
+    the first by ``zero_logit`` and by log r.
+    """
+    by_log_r = np.zeros(len(eta))
+    if family == POISSON:
+        curvature = np.exp(eta)
+        value, slope = counts * eta - curvature, counts - curvature
+    else:
+        x, n = (eta, sizes) if family == BINOMIAL else (eta - math.log(r), counts + r)
+        soft, share = softplus(x)
+        value, slope, curvature = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
+        for i in range(len(x)):
+            value[i], slope[i] = counts[i] * x[i] - n[i] * soft[i], counts[i] - n[i] * share[i]
+            curvature[i] = n[i] * share[i] * (1 - share[i])
+        if family == NEGATIVE_BINOMIAL:
+            for i in range(len(x)):
+                by_log_r[i] = -slope[i] - r * soft[i]
+
+    by_zero = np.empty(len(zero_logit))
+    soft, mixing = softplus(zero_logit)
+    either, chances = softplus(value[: len(zero_logit)] - zero_logit)
+    for i in range(len(zero_logit)):
+        # A zero has two explanations, and `chance` is the probability that it is the count's own.
+        chance = 1.0 if counts[i] > 0 else chances[i]
+        value[i] = (value[i] if counts[i] > 0 else zero_logit[i] + either[i]) - soft[i]
+        curvature[i] = chance * (curvature[i] - (1 - chance) * slope[i] ** 2)
+        slope[i], by_log_r[i] = chance * slope[i], chance * by_log_r[i]
+        by_zero[i] = 1 - chance - mixing[i]
+    return value, slope, curvature, by_zero, by_log_r
 
 
 @compiled
@@ -79,19 +97,8 @@ def gamma_terms(distinct: Floats, repeats: Floats, r: float) -> tuple[float, flo
     return value, r * by_r
 
 
-@compiled
-def every_count(
-    family: int, counts: Floats, sizes: Floats, eta: Floats, zero_logit: Floats, r: float
-) -> Floats:
-    """Return the five results of `one_count` as rows, with a column for each count."""
-    out, log_r = np.empty((len(counts), 5)), math.log(r)
-    for i in range(len(counts)):
-        out[i] = one_count(family, counts[i], sizes[i], eta[i], zero_logit[i], r, log_r)
-    return out.T
-
-
 def normaliser(family: int, counts: Floats, sizes: Floats, r: float) -> Floats:
-    """Return the log of the factors that `one_count` leaves out."""
+    """Return the log of the factors that `every_count` leaves out."""
     if family == BINOMIAL:
         return gammaln(sizes + 1) - gammaln(counts + 1) - gammaln(sizes - counts + 1)
     rising = gammaln(counts + r) - gammaln(r) if family == NEGATIVE_BINOMIAL else 0

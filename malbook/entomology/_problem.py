@@ -144,6 +144,7 @@ def prepare(
         design=design[order],
         zero_design=zero_design[order],
         month=seen.elapsed[order],
+        home=codes[order].astype(np.uint32),
         starts=starts.astype(np.int64),
         has_households=bool(terms.households),
         variance_prior=(float(priors.variance_shape), float(priors.variance_scale)),

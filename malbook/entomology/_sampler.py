@@ -188,9 +188,9 @@ class Chain:
         problem = self.problem
         return _structures.space(problem.km, problem.knot_km, range_km, corrected=problem.corrected)
 
-    def _terms(self, eta: Floats, position: Floats) -> Floats:
+    def _terms(self, eta: Floats, position: Floats) -> tuple[Floats, ...]:
         data = self.problem.data
-        zero_logit = np.full(len(eta), -np.inf)
+        zero_logit = np.empty(0)
         if len(data.zero_sds):
             zero_logit = data.zero_design @ position[MIXING : len(self.spreads)]
         r = np.exp(position[LOG_R])

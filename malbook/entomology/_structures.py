@@ -34,7 +34,8 @@ def knot_whitener(knot_km: Floats, range_km: float) -> Floats:
 def correlations(km: Singles, range_km: float) -> Singles:
     """Return exp(-3 km / range). Single precision halves the time of all that reads it."""
     # Far smaller numbers would be subnormal when squared, and those are very slow.
-    exponents = np.maximum(km * np.float32(-3 / range_km), np.float32(-25))
+    exponents = km * np.float32(-3 / range_km)
+    np.maximum(exponents, np.float32(-25), out=exponents)
     return np.exp(exponents, out=exponents)
 
 
