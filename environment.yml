@@ -32,7 +32,6 @@ dependencies:
       - rdata==1.1.0
       - requests==2.34.2
       - rioxarray==0.19.0
-      - scikit-learn==1.9.1
       - scipy==1.17.1
       - shapely==2.2.0
       - sphinx-mathjax-offline==0.0.2

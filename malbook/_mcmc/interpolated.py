@@ -3,7 +3,8 @@
 In so few dimensions, a few hundred values of the log density are enough to interpolate it.
 Proposals are independent draws from that imitation, and are accepted by the exact density.
 Most are, so an effective draw costs little more than one evaluation. A poor imitation slows
-the chain, and never biases it.
+the chain, and never biases it. The density should be smooth: a cliff near its peak is poorly
+imitated.
 """
 
 from collections.abc import Callable

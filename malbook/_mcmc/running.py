@@ -93,6 +93,12 @@ def _arviz_uncompiled() -> Iterator[None]:
             az.Numba.enable_numba()
 
 
+def bulk_ess(draws: Floats) -> Floats:
+    """Give each parameter's effective sample size, from chains by draws by parameters."""
+    with _arviz_uncompiled(), np.errstate(all="ignore"):
+        return np.array([az.ess(draws[..., k], method="bulk") for k in range(draws.shape[-1])])
+
+
 def as_inference_data(
     posterior: Mapping[str, Floats],
     advice: str,

@@ -121,7 +121,7 @@ def fit(
         scores, factors = interpolated.sample(partial(_kernels.log_posterior, *fixed), 3, **run)
     thetas = np.array([[_kernels.from_scores(x, *reference) for x in chain] for chain in scores])
     root, explained = factors[..., :-1, :-1], factors[..., :-1, -1:]
-    betas = np.linalg.solve(root, explained + rng.standard_normal(explained.shape))[..., 0]
+    betas: Any = np.linalg.solve(root, explained + rng.standard_normal(explained.shape))[..., 0]
 
     per_site = {axis: table[axis].to_numpy(dtype=float) for axis in ("longitude", "latitude")}
     per_site["variance"] = data.variances

@@ -19,6 +19,9 @@ from malbook.struchiner._parameters import (
     is_printed,
 )
 
+# The sampler proposes with the longest of these steps that is accurate enough for the data.
+STEP_DAYS = (16, 11, 8, 6, 5, 4, 3, 2, 1)
+
 
 def sample_prior(draws: int, *, seed: int | None = None) -> pd.DataFrame:
     """Draw parameters from the priors of Cancré et al.'s Table 2.
@@ -77,8 +80,8 @@ def calibrate(
     seed: int | None = None,
     method: Literal["annealed", "componentwise"] = "annealed",
     chains: int = 4,
-    draws: int = 2000,
-    thin: int = 30,
+    draws: int = 2500,
+    thin: int = 50,
     tune: int = 75_000,
     lapse: LapseRule = "balanced",
     birth_death_rate: float = 0.0,
@@ -149,11 +152,9 @@ def calibrate(
     with Workers(progress) as workers:
         run: Any = {"draws": draws, "thin": thin, "tune": tune, "rng": rng, "workers": workers}
         if method == "annealed":
-            fixed = (data.eir, data.counts, printed, delta)
-            scores = annealed.sample(
-                _kernels.log_likelihood_of_scores, fixed, len(FITTED), chains=chains, **run
-            )
-            values = _natural(scores)
+            versions = [(*data.in_units_of(days), printed, delta, days) for days in STEP_DAYS]
+            x = annealed.sample(_kernels.log_weight, versions, len(FITTED), chains=chains, **run)
+            values = _natural(np.apply_along_axis(_kernels.bend, -1, x))
         else:
             starts = _natural(rng.standard_normal((chains, len(FITTED))))
             values = componentwise.sample(log_posterior, starts, **run)

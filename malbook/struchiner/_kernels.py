@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from malbook._checks import Floats
 
@@ -70,10 +69,9 @@ def delayed_eir(eir: Floats, delay: float, steps: int, per_day: int) -> Floats:
     late_share = delay * per_day - lag
     delayed = np.zeros(steps)
     by_step = eir if per_day == 1 else np.repeat(eir, per_day)
-    before = 0.0
-    for t in range(steps - lag):
-        delayed[lag + t] = (1 - late_share) * by_step[t] + late_share * before
-        before = by_step[t]
+    for share, arriving in ((1 - late_share, delayed[lag:]), (late_share, delayed[lag + 1 :])):
+        for t in range(len(arriving)):
+            arriving[t] += share * by_step[t]
     return delayed
 
 
@@ -136,10 +134,11 @@ def chances(rates: Floats, time: float) -> Floats:
 @kernel
 def exposure_since(rates: Floats, lag: int) -> Floats:
     """Sum ``rates`` from the end of the step ``lag`` before each step to that step's middle."""
-    total = np.cumsum(rates)
-    since = np.zeros_like(rates)
-    for t in range(lag, len(rates)):
-        since[t] = max(0.0, total[t] - total[t - lag] - rates[t] / 2)
+    since, window = np.zeros_like(rates), rates[:lag].sum()
+    joining, filled = rates[lag:], since[lag:]
+    for t in range(len(joining)):
+        window += joining[t] - rates[t]
+        filled[t] = max(0.0, window - joining[t] / 2)
     return since
 
 
@@ -213,19 +212,23 @@ def solve(theta: Floats, eir: Floats, per_day: int, printed: bool, out: Floats) 
 
 
 @kernel
-def log_likelihood(theta: Floats, eir: Floats, counts: NDArray[np.int64], printed: bool) -> float:
+def log_likelihood(theta: Floats, eir: Floats, counts: Floats, printed: bool) -> float:
     """Sum the binomial log-likelihood, less its constant, over rows of ``counts``.
 
     ``eir`` has one row per site. A row of counts is: site, day, examined, positive. The
-    solver takes one step a day, at which its error is far below a survey's.
+    solver takes one step a day, at which its error is far below a survey's. A day that is
+    not whole gets the straight line between its neighbours.
     """
-    prevalence = np.empty((len(eir), counts[:, 1].max() + 1, 1))
+    prevalence = np.empty((len(eir), eir.shape[1], 1))
     for site in range(len(eir)):
         solve(theta, eir[site], 1, printed, prevalence[site])
     total = 0.0
     for row in range(len(counts)):
-        site, day, examined, positive = counts[row]
+        site, day, part = int(counts[row, 0]), int(counts[row, 1]), counts[row, 1] % 1
+        examined, positive = counts[row, 2], counts[row, 3]
         p = prevalence[site, day, 0]
+        if part > 0:
+            p += part * (prevalence[site, day + 1, 0] - p)
         if positive > 0:
             total += positive * np.log(p)
         if positive < examined:
@@ -279,10 +282,38 @@ def from_scores(scores: Floats, delta: float) -> Floats:
 
 
 @kernel
-def log_likelihood_of_scores(scores: Floats, data: tuple) -> float:
-    """Serve the sampler: ``data`` is eir, counts and printed as in `log_likelihood`, and delta."""
-    eir, counts, printed, delta = data
-    return log_likelihood(from_scores(scores, delta), eir, counts, printed)
+def bend(x: Floats) -> Floats:
+    """Turn the sampler's coordinates into scores, with a constant Jacobian.
+
+    Smears speak about a brood's life, 1/r1 + 1/α1, and hardly about the ratio of the two rates.
+    A given life is a sharp curve among the scores, on which chains would stick. So the log of
+    the life is linear in one coordinate, and the log of the ratio in another.
+    """
+    sd = math.log(LOGNORMAL[0, 1])
+    log_ratio = math.log(LOGNORMAL[0, 0] / LOGNORMAL[2, 0]) + math.sqrt(2) * sd * x[2]
+    # The two constants leave x[0] about standard normal under the prior.
+    mean = 0.85 * x[0] + (math.log(math.cosh(log_ratio / 2)) - 0.8) / sd
+    scores = x.copy()
+    scores[0], scores[2] = mean + x[2] / math.sqrt(2), mean - x[2] / math.sqrt(2)
+    return scores
+
+
+@kernel
+def log_weight(x: Floats, data: tuple) -> float:
+    """Return the log of the posterior density of the sampler's x, over a standard normal one.
+
+    ``data`` is the rest of `log_likelihood`'s arguments, then delta, and the number of days that
+    the data count as one. A larger unit means fewer steps, and a rougher and cheaper likelihood.
+    """
+    eir, counts, printed, delta, unit = data
+    scores = bend(x)
+    prior = (x[0] ** 2 + x[2] ** 2 - scores[0] ** 2 - scores[2] ** 2) / 2
+    theta = from_scores(scores, delta)
+    for rate in (0, 1, 2, 3, 15):
+        theta[rate] *= unit
+    for delay in (4, 5):
+        theta[delay] /= unit
+    return prior + log_likelihood(theta, eir, counts, printed)
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Match smear counts to the days and sites of an EIR."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
 from malbook import _checks
@@ -16,8 +16,19 @@ class Data(NamedTuple):
     """What the likelihood kernel needs, and the constant that it leaves out."""
 
     eir: Floats
-    counts: NDArray[np.int64]
+    counts: Floats
     log_binomials: float
+
+    def in_units_of(self, days: int) -> tuple[Floats, Floats]:
+        """Give the bites and counts in steps of several days. A step's smears become one row."""
+        site, day, examined, positive = self.counts[self.counts[:, 2] > 0].T
+        rows = pd.DataFrame({"time": examined * day, "examined": examined, "positive": positive})
+        pooled = rows.groupby([site, day // days]).sum()
+        pooled["time"] /= pooled["examined"] * days
+        steps = math.ceil(day.max() / days) + 1
+        bites = np.pad(self.eir, [(0, 0), (0, 2 * days)], mode="edge")[:, : steps * days]
+        counts = np.column_stack([pooled.index.get_level_values(0), pooled])
+        return bites.reshape(len(bites), steps, days).sum(axis=2), np.ascontiguousarray(counts)
 
 
 def prepare(eir: Any, smears: pd.DataFrame) -> Data:
@@ -61,7 +72,7 @@ def prepare(eir: Any, smears: pd.DataFrame) -> Data:
     pooled = rows.groupby(["site", "day"], as_index=False).sum()
     ways = -np.log1p(examined) - special.betaln(positive + 1, examined - positive + 1)
     return Data(
-        np.array(series.to_numpy().reshape(len(series), -1).T[used], order="C"),
-        np.array(pooled, dtype=np.int64, order="C"),
+        np.array(series.to_numpy().reshape(len(series), -1).T[used, : day.max() + 1], order="C"),
+        np.array(pooled, dtype=float, order="C"),
         float(ways.sum()),
     )

@@ -5,7 +5,7 @@ A discrepancy is a difference divided by what is allowed, so answers agree if it
 
 import numpy as np
 
-from malbook._mcmc.running import az
+from malbook._mcmc.running import bulk_ess
 
 QUARTILES = (0.25, 0.5, 0.75)
 STANDARD_ERRORS = 4
@@ -16,11 +16,6 @@ def between_values(ours, theirs, allowed):
     if np.shape(ours) != np.shape(theirs):
         return np.inf
     return float(np.nan_to_num(np.abs(ours - theirs) / allowed, nan=np.inf).max())
-
-
-def bulk_ess(draws):
-    """Give each parameter's effective sample size, from chains by draws by parameters."""
-    return np.array([az.ess(draws[..., k], method="bulk") for k in range(draws.shape[-1])])
 
 
 def between_draws(ours, theirs):
@@ -39,7 +34,12 @@ def figures(answer):
     kept = {key: float(answer[key]) for key in ("seconds", "compile_seconds", "gigabytes")}
     if "draws" in answer:
         kept["draws"] = answer["draws"][..., 0].size
-        kept["ess"] = float(bulk_ess(answer["draws"]).min())
+        # Several fits lie one after another among the chains. Each counts for its own worst.
+        fits = np.split(answer["draws"], answer.get("fits", 1))
+        sizes = [float(bulk_ess(fit).min()) for fit in fits]
+        kept["ess"] = sum(sizes)
+        if len(sizes) > 1:
+            kept |= {"least_ess": min(sizes), "most_ess": max(sizes)}
     return kept | {"rate": kept.get("ess", 1) / kept["seconds"]}
 
 

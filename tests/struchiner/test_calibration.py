@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from malbook import datasets, struchiner
+from malbook.struchiner import _kernels, _smears
 
 SMEARS = pd.DataFrame(
     {"date": ["1993-07-01", "1993-10-20", "1994-03-01"], "examined": 10, "positive": [2, 8, 4]}
@@ -80,6 +81,35 @@ def test_sites_add_up(eir):
     smears = SMEARS.assign(site=["b", "a", "b"])
     parts = [struchiner.log_likelihood(sites[site], rows) for site, rows in smears.groupby("site")]
     assert struchiner.log_likelihood(sites, smears) == pytest.approx(sum(parts))
+
+
+def test_longer_steps_approach_the_likelihood(eir):
+    sites = pd.DataFrame({"a": eir, "b": eir / 10})
+    smears = datasets.simulated_ndiop_smears(seed=1).iloc[::10]
+    data = _smears.prepare(sites, smears.assign(site=np.resize(["a", "b"], len(smears))))
+    x = np.zeros(15)
+    x[[3, 8]] = 1.8, -1.2  # about Table 3's α2 and b2
+    fits = {
+        days: _kernels.log_weight(x, (*data.in_units_of(days), False, 1e-4, days))
+        for days in (1, 2, 4, 16)
+    }
+    theta = _kernels.from_scores(_kernels.bend(x), 1e-4)
+    prior = (x @ x - np.sum(_kernels.bend(x) ** 2)) / 2
+    exact = _kernels.log_likelihood(theta, data.eir, data.counts, False)
+    assert fits[1] == pytest.approx(prior + exact, abs=1e-9)
+    assert abs(fits[2] - fits[1]) < abs(fits[4] - fits[1]) < abs(fits[16] - fits[1])
+    assert fits[2] == pytest.approx(fits[1], rel=1e-3)
+
+
+def test_the_samplers_coordinates_have_a_constant_jacobian_and_fix_a_broods_life():
+    volumes, lives = [], []
+    for x in np.random.default_rng(0).standard_normal((10, 15)):
+        slopes = [_kernels.bend(x + h) - _kernels.bend(x - h) for h in 1e-5 * np.eye(15)]
+        volumes.append(np.linalg.det(np.array(slopes) / 2e-5))
+        theta = _kernels.from_scores(_kernels.bend(np.append(1.0, x[1:])), 0.0)
+        lives.append(1 / theta[0] + 1 / theta[2])
+    assert_allclose(volumes, volumes[0], rtol=1e-7)
+    assert_allclose(lives, lives[0])
 
 
 def test_the_posterior_equals_the_prior_weighted_by_the_likelihood(eir):

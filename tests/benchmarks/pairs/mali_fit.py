@@ -11,6 +11,7 @@ from .. import scoring
 PEERS = {"NumPyro": "mali_fit_numpyro", "PyMC with nutpie": "mali_fit_nutpie"}
 TERMS = ["water_4_to_40", "water_over_40", "rainy_months", "temperature", "ndvi"]
 SCALE_BOUNDS_KM = (5.0, 1500.0)
+SEEDS = range(1, 6)
 
 
 def simulated_sites():
@@ -35,13 +36,18 @@ def problem():
 
 
 def prepare(problem):
-    def fit(sites, **run):
-        options = {"scale_bounds_km": SCALE_BOUNDS_KM, "seed": 1, "progress": False}
-        return geostat.fit(sites, "log_eir", covariates=TERMS, **options, **run).posterior
+    def fit(sites, seed, **run):
+        options = {"scale_bounds_km": SCALE_BOUNDS_KM, "seed": seed, "progress": False}
+        result = geostat.fit(sites, "log_eir", covariates=TERMS, **options, **run)
+        return np.dstack(list(result.posterior.values()))
+
+    def job():
+        draws = np.vstack([fit(problem["sites"], seed) for seed in SEEDS])
+        return {"draws": draws, "fits": len(SEEDS)}
 
     with warnings.catch_warnings(action="ignore"):
-        fit(problem["sites"].head(40), draws=8)
-    return lambda: {"draws": np.dstack(list(fit(problem["sites"]).values()))}
+        fit(problem["sites"].head(40), 1, draws=8)
+    return job
 
 
 def discrepancy(problem, ours, theirs):

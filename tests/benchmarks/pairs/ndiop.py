@@ -11,6 +11,8 @@ from .. import scoring
 
 PEERS = {"emcee over a numba loop": "ndiop_numba", "emcee over jitcdde": "ndiop_jitcdde"}
 WALKERS = 48
+# The smallest ESS of one fit depends much on its seed.
+SEEDS = range(1, 6)
 # The peers' solvers are to be ten times closer to ours than a round of 176 smears could tell.
 PREVALENCE_ERROR = 0.004
 
@@ -27,7 +29,6 @@ def problem(copies=1):
     return {
         "series": eir,
         "smears": smears.reset_index(drop=True),
-        "run": {},
         "eir": eir.to_numpy(),
         "days": eir.index.get_indexer(by_day.index),
         "examined": by_day["examined"].to_numpy(),
@@ -37,16 +38,17 @@ def problem(copies=1):
 
 
 def prepare(problem):
-    def fit(smears, **run):
-        return struchiner.calibrate(problem["series"], smears, seed=1, progress=False, **run)
+    def fit(smears, seed, **run):
+        result = struchiner.calibrate(problem["series"], smears, seed=seed, progress=False, **run)
+        return np.dstack(list(result.posterior.values()))
 
     with warnings.catch_warnings(action="ignore"):
-        fit(problem["smears"].head(1), draws=8, thin=1, tune=0)
+        fit(problem["smears"].head(1), 1, draws=8, thin=1, tune=0)
 
     def job():
-        draws = np.dstack(list(fit(problem["smears"], **problem["run"]).posterior.values()))
+        draws = np.vstack([fit(problem["smears"], seed) for seed in SEEDS])
         starts = np.random.default_rng(1).choice(np.vstack(draws), WALKERS, replace=False)
-        return {"draws": draws, "hints": {"starts": starts}}
+        return {"draws": draws, "fits": len(SEEDS), "hints": {"starts": starts}}
 
     return job
 
