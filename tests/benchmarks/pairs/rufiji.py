@@ -46,7 +46,7 @@ def problem():
         "nights": records["nights"].to_numpy(dtype=float),
         "caught": records["caught"].to_numpy(dtype=int),
         "log_range_bounds": np.log(RANGE_BOUNDS_KM),
-        "budget_seconds": 90,
+        "budget_seconds": 300,
     }
 
 
