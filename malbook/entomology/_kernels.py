@@ -142,7 +142,8 @@ def _households(
 ) -> tuple[float, Floats, Floats, Floats]:
     """Add up the likelihood and the household effects' prior.
 
-    Also return the slope by ``weights``, the household effects and the linear predictor.
+    Also return the slope by ``weights``, the household effects and the linear predictor. The
+    work is split into short loops, because the compiler can vectorise only simple ones.
     """
     data, rows, correlations = target.data, target.rows, target.correlations
     homes, knots = correlations.shape
@@ -161,16 +162,13 @@ def _households(
         pulls[home[i]] += rows.pull[i] - rows.precision[i] * eta[i]
         precisions[home[i]] += rows.precision[i]
 
-    factors, sds, standard, gains = (
-        np.empty(homes),
-        np.empty(homes),
-        np.empty(homes),
-        np.empty(homes),
-    )
+    # Each household's effect, from its score. Its precision follows the dispersion by a factor.
+    factors, sds = np.empty(homes), np.empty(homes)
     for h in range(homes):
         factors[h] = 1 / (1 + rows.elasticity[h] * (rows.r / r - 1))
         sds[h] = math.sqrt(own + spatial * target.lost[h])
     pulls, precisions = factors * pulls, factors * precisions
+    standard, gains = np.empty(homes), np.empty(homes)
     for h in range(homes):
         standard[h], gains[h] = shrink(scores[h], sds[h], pulls[h], precisions[h])
     effects = sds * standard
@@ -184,14 +182,10 @@ def _households(
     value = fits.sum() - (standard @ standard + _sum_of_logs(gains)) / 2
 
     # Back along the same steps, by the chain rule.
-    by_effects, by_pulls, by_sds, by_factors = (
-        np.zeros(homes),
-        np.empty(homes),
-        np.empty(homes),
-        np.empty(homes),
-    )
+    by_effects = np.zeros(homes)
     for i in range(len(eta)):
         by_effects[home[i]] += by_eta[i]
+    by_pulls, by_sds, by_factors = np.empty(homes), np.empty(homes), np.empty(homes)
     for h in range(homes):
         by_scores[h], by_sd, by_pulls[h], by_precision = _shrink_back(
             sds[h] * by_effects[h] - standard[h], scores[h], sds[h], pulls[h], precisions[h]

@@ -42,6 +42,16 @@ def test_a_sampler_is_rated_by_its_slowest_parameter():
     assert scoring.figures(answer)["rate"] == pytest.approx(200 / 4, rel=0.3)
 
 
+def test_each_of_several_fits_counts_for_its_own_slowest_parameter():
+    first, second = normal_draws(0), normal_draws(1)
+    first[..., 0] = np.repeat(first[:, :50, 0], 10, axis=1)
+    second[..., 1] = np.repeat(second[:, :100, 1], 5, axis=1)
+    answer = {"seconds": 4, "compile_seconds": 100, "gigabytes": 1}
+    figures = scoring.figures(answer | {"draws": np.vstack([first, second]), "fits": 2})
+    assert figures["rate"] == pytest.approx((200 + 400) / 4, rel=0.3)
+    assert figures["least_ess"] == pytest.approx(200, rel=0.3)
+
+
 @pytest.mark.parametrize(("discrepancy", "agrees"), [(1, True), (1.1, False), (np.nan, False)])
 def test_the_ratio_is_to_the_fastest_peer_and_all_must_agree(discrepancy, agrees):
     peers = {"slow": {"rate": 1, "discrepancy": discrepancy}, "fast": {"rate": 4, "discrepancy": 0}}
