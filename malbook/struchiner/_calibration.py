@@ -101,7 +101,8 @@ def calibrate(
         The same seed gives the same draws, on any number of cores.
     method
         ``"annealed"`` moves all parameters at once, on a scale where the prior is normal,
-        with proposals that it learns on the way from prior to posterior.
+        with proposals that it learns on the way from prior to posterior. If a chain is caught
+        in a corner, it learns from that and starts again, at most twice.
         ``"componentwise"`` is the paper's sampler. One of its iterations costs 15 runs of
         the model and mixes slowly, so it is for teaching.
     chains
