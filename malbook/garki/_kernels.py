@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy import special
 
 from malbook._checks import Floats
 
@@ -27,6 +28,8 @@ EXTINCT = 1e-7
 YEARS_PER_LEAP = 5
 MOST_LEAPING_YEARS = 100
 ENDEMIC = 1e-4
+# Up to x = 1, x / (exp(x) - 1) is -x/2 plus this series in x², to 12 digits. Highest power first.
+BERNOULLI = tuple(special.bernoulli(14)[k] / math.factorial(k) for k in range(14, -1, -2))
 
 # With no test for a zero divisor, the compiler may turn a division by a constant into a product.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
@@ -60,13 +63,19 @@ def expm1(x: float) -> float:
 @inlined
 def recovery(h: float, r: float) -> float:
     """Return the rate of clearing the last of several infections, h / (exp(h/r) - 1)."""
-    return h / expm1(h / r) if h > 0 else r
+    x = h * (1 / r)
+    if x > 1:
+        return h / (math.exp(x) - 1)
+    even = 0.0
+    for coefficient in BERNOULLI:
+        even = even * x**2 + coefficient
+    return r * even - h / 2
 
 
 @inlined
 def infection(eir: float, p: Rates) -> float:
     """Return h for a step with ``eir`` infective bites per person per day."""
-    return -p.g * expm1(-p.window_days * eir) * p.step_days / p.window_days
+    return -(p.g * p.step_days / p.window_days) * expm1(-p.window_days * eir)
 
 
 @inlined
@@ -132,6 +141,7 @@ def run(
     ``eir`` holds the bites already due in each step. Mosquitoes that feed in step t add
     theirs ``lag[t]`` steps later, shared between two steps if the lag is not whole.
     """
+    upcoming = infection(eir[0], p)
     for t in range(capacity.size):
         for i in range(QUEUE):
             history[t, i] = state[i]
@@ -139,8 +149,11 @@ def run(
         whole = int(lag[t])
         eir[t + whole] += bites * (1 - (lag[t] - whole))
         eir[t + whole + 1] += bites * (lag[t] - whole)
-        h, R1, R2 = exposure(eir[t], p)
-        advance(state, h, R1, R2, p.delta, p)
+        # Working out h a step early lets the processor overlap it with the rest of this step.
+        # It is out of date only if mosquitoes pass the parasite on in the step that they feed.
+        h = infection(eir[t], p) if whole == 0 and bites > 0 else upcoming
+        upcoming = infection(eir[t + 1], p)
+        advance(state, h, recovery(h, p.r1), recovery(h, p.r2), p.delta, p)
     copy(state[:QUEUE], history[capacity.size])
 
 
