@@ -7,7 +7,6 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
 
 from malbook import _checks
 from malbook._checks import Floats
@@ -210,19 +209,20 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def _merger(thresholds: Floats, fewer: Floats) -> sparse.csr_array:
-    """Make the matrix that adds up the intervals between ``thresholds`` into wider ones."""
-    target = np.r_[0, np.searchsorted(fewer, thresholds, "right")]
-    rows = np.arange(len(target))
-    return sparse.csr_array((np.ones(len(rows)), (rows, target)), (len(rows), len(fewer) + 1))
+def _merge(sums: Floats, thresholds: Floats, fewer: Floats) -> Floats:
+    """Add up the last axis, of intervals between ``thresholds``, into wider intervals."""
+    target = np.append(0, np.searchsorted(fewer, thresholds, "right"))
+    starts = np.flatnonzero(np.diff(target, prepend=-1))
+    merged = np.zeros((*sums.shape[:-1], len(fewer) + 1))
+    merged[..., target[starts]] = np.add.reduceat(sums, starts, axis=-1)
+    return merged
 
 
 def _method_a(
     people: Floats, positive: Floats, thresholds: Floats, edges: Floats
 ) -> tuple[Floats, Floats]:
     """Give the share and the bites in each bin, by draw, with one axis for all variants."""
-    merge = _merger(thresholds, STEPS)
-    people, positive = people @ merge, positive @ merge
+    people, positive = _merge(np.array([people, positive]), thresholds, STEPS)
     shares, bites = _empirical.spread(_ratio(positive, people)[:, 1:], edges)
     endemic = people[:, 1:, None]
     share = np.c_[people[:, 0], (endemic * shares).sum(axis=1)]
@@ -233,13 +233,13 @@ def _method_b(
     people: Floats, positive: Floats, thresholds: Floats, edges: Floats, shapes: list[Any]
 ) -> tuple[Floats, Floats]:
     """Give the share and the bites in each bin, by draw and variant."""
-    share, bites = [], []
+    prevalence, variants = _ratio(positive, people), []
     for shape in shapes:
-        merge = _merger(thresholds, np.r_[STEPS[0], _curves.hill(edges, *shape).clip(STEPS[0])])
-        eir = np.minimum(_curves.inverse_hill(_ratio(positive, people), *shape), edges[-1])
-        share.append(people @ merge)
-        bites.append((people * eir) @ merge)
-    return np.stack(share, axis=1), np.stack(bites, axis=1)
+        own = np.append(STEPS[0], _curves.hill(edges, *shape).clip(STEPS[0]))
+        eir = np.minimum(_curves.inverse_hill(prevalence, *shape), edges[-1])
+        variants.append(_merge(np.array([people, people * eir]), thresholds, own))
+    share, bites = np.stack(variants, axis=2)
+    return share, bites
 
 
 def _refuse_gaps(people: pd.Series) -> None:

@@ -111,14 +111,21 @@ def _kernel(
     counts: Floats,
 ) -> int:
     """Add ``values[rows]`` to ``counts``. Return the flat position of a bad value, or -1."""
-    draws = values.shape[1]
+    draws, apart = values.shape[1], counts.shape[1] > 1
+    steps, intervals = np.empty(draws, np.uint32), np.empty(draws, np.uint32)
     for i in range(len(rows)):
         row, r, weight = rows[i], region[i], people[i]
+        # Three short loops beat one long one: the first is vectorised, and in the others the
+        # processor can look up many draws at once.
         for draw in range(draws):
-            p, slot = values[row, draw], draw if counts.shape[1] > 1 else 0
+            p = values[row, draw]
+            steps[draw] = np.int32(np.sqrt(p) * np.float32(GUIDE_STEPS)) if 0 <= p <= 1 else 0
+        for draw in range(draws):
+            guess = guide[r, steps[draw]]
+            intervals[draw] = guess + np.uint32(values[row, draw] >= ends[r, guess])
+        for draw in range(draws):
+            p, slot, interval = values[row, draw], draw if apart else 0, np.uintp(intervals[draw])
             if 0 <= p <= 1:
-                interval = np.uintp(guide[r, np.uintp(np.sqrt(p) * GUIDE_STEPS)])
-                interval += np.uintp(p >= ends[r, interval])  # with no branch to be guessed wrong
                 while p >= ends[r, interval]:
                     interval += np.uintp(1)
                 counts[r, slot, interval, 0] += weight
