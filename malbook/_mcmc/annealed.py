@@ -31,12 +31,12 @@ KEPT_PER_ROUND = 2
 FIT_POINTS = 10  # in clouds
 # Tuning explores a flatter posterior, in which narrow corners are less rare.
 TUNING_POWER = 0.75
-WARM_UP = 20  # draws, in which a chain passes from that posterior to the true one
+WARM_UP = 40  # draws, in which a chain passes from that posterior to the true one
 MOST_RESTARTS = 2
 MOVES_PER_LEG = 8000
 # The SD of a rough log-likelihood's error that is borne while learning and while sampling, and
 # the number of points at which it is measured.
-LEARNING_ERROR, SAMPLING_ERROR = 1.0, 0.7
+LEARNING_ERROR, SAMPLING_ERROR = 1.0, 0.5
 PROBES = 200
 # The cloud is split into this many tasks on any machine, so that a seed fixes the draws.
 TASKS = 8

@@ -50,7 +50,7 @@ def any_event(mean: float) -> float:
     Unlike a call to exp, this lets the compiler work on several steps at once.
     """
     x = min(mean, 40.0) / 64
-    p = x * (1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5))))
+    p = x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x / 120))))
     for _ in range(6):
         p *= 2 - p
     return p
@@ -247,7 +247,10 @@ def normal_quantile(p: float) -> float:
     """Invert `normal_cdf` by Newton's method, for the moderate ``p`` of a truncated prior."""
     score = 0.0
     for _ in range(10):
-        score -= (normal_cdf(score) - p) * math.sqrt(2 * math.pi) * math.exp(score**2 / 2)
+        step = (normal_cdf(score) - p) * math.sqrt(2 * math.pi) * math.exp(score**2 / 2)
+        score -= step
+        if abs(step) < 1e-8:  # and the next would be its square
+            break
     return score
 
 
