@@ -12,8 +12,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
-# A job shorter than this many seconds is repeated until it has used them, and its best time kept.
-PATIENCE = 3
+# A shorter job is repeated until it has used this many seconds, and its best time kept. A virtual
+# machine's speed can halve for seconds at a time, so each side needs as long to find a quiet spell.
+PATIENCE = 10
+MOST_REPEATS = 200
 
 
 def processor_seconds():
@@ -36,7 +38,7 @@ def measure(prepare, problem):
     """Return a side's answer, with its ``seconds``, ``compile_seconds`` and ``gigabytes``."""
     job, compiling = timed(prepare, problem)
     times = []
-    while sum(times) < PATIENCE and len(times) < 10:
+    while sum(times) < PATIENCE and len(times) < MOST_REPEATS:
         answer = None  # frees the last one
         answer, seconds = timed(job)
         times.append(seconds)

@@ -11,7 +11,7 @@ from .. import scoring
 
 PEERS = {"emcee over a numba loop": "ndiop_numba", "emcee over jitcdde": "ndiop_jitcdde"}
 WALKERS = 48
-# The smallest ESS of one fit depends much on its seed.
+# On both sides, the smallest ESS of one fit depends much on its seed.
 SEEDS = range(1, 6)
 # The peers' solvers are to be ten times closer to ours than a round of 176 smears could tell.
 PREVALENCE_ERROR = 0.004
@@ -47,8 +47,9 @@ def prepare(problem):
 
     def job():
         draws = np.vstack([fit(problem["smears"], seed) for seed in SEEDS])
-        starts = np.random.default_rng(1).choice(np.vstack(draws), WALKERS, replace=False)
-        return {"draws": draws, "fits": len(SEEDS), "hints": {"starts": starts}}
+        fits = len(SEEDS)
+        starts = np.random.default_rng(1).choice(np.vstack(draws), fits * WALKERS, replace=False)
+        return {"draws": draws, "fits": fits, "hints": {"starts": starts, "fits": fits}}
 
     return job
 

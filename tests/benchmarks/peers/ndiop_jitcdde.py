@@ -65,7 +65,8 @@ def prepare(problem):
         solver.purge_past()
         solver.constant_past([1 - X3 - Y2 - Y3, X3, Y2, Y3, *broods, 0])
         solver.set_parameters(theta[:9])
-        solver.set_integration_parameters(atol=1e-5, rtol=1e-4, first_step=0.1)
+        # Tolerances ten times as loose can put the prevalence out by 0.006.
+        solver.set_integration_parameters(atol=1e-6, rtol=1e-5, first_step=0.1)
         solver.adjust_diff()
         return np.array([solver.integrate(day) for day in problem["days"]])[:, 2:4].sum(axis=1)
 
@@ -73,6 +74,7 @@ def prepare(problem):
         return {
             "prevalence": np.array([prevalence(theta) for theta in problem["starts"]]),
             "draws": problem["emcee_draws"],
+            "fits": problem["fits"],
             "time_factor": problem["emcee_solutions"] / len(problem["starts"]),
         }
 

@@ -5,6 +5,7 @@ log and logit scales, for a bounded time.
 """
 
 import math
+from itertools import count, islice, takewhile
 
 import emcee
 import numpy as np
@@ -102,20 +103,24 @@ def prepare(problem):
     log_posterior(starts)
     paths = np.array([prevalence(theta, problem["eir"]) for theta in problem["starts"]])
 
-    def job():
-        began = processor_seconds()
+    def walk(walkers, seed):
         # Half the default length of jump suits a posterior as curved as this one.
         moves = [(emcee.moves.DEMove(gamma0=0.2), 0.5), (emcee.moves.DEMove(), 0.5)]
-        sampler = emcee.EnsembleSampler(*starts.shape, log_posterior, moves=moves, vectorize=True)
-        state = emcee.State(starts, random_state=np.random.RandomState(1).get_state())
-        draws = []
+        sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, moves=moves, vectorize=True)
+        state = emcee.State(walkers, random_state=np.random.RandomState(seed).get_state())
         for step in sampler.sample(state, iterations=None, thin_by=THIN, store=False):
-            draws.append(natural(step.coords))
-            if processor_seconds() > began + problem["budget_seconds"]:
-                break
-        draws = np.stack(draws, axis=1)
+            yield natural(step.coords)
+
+    def job():
+        """Run the first ensemble until its time is up, and the others for as many steps."""
+        deadline = processor_seconds() + problem["budget_seconds"]
+        first, *others = map(walk, np.split(starts, problem["fits"]), count(1))
+        runs = [list(takewhile(lambda _: processor_seconds() < deadline, first))]
+        runs += [list(islice(other, len(runs[0]))) for other in others]
+        draws = np.vstack([np.stack(run, axis=1) for run in runs])
         return {
             "draws": draws,
+            "fits": problem["fits"],
             "prevalence": paths[:, problem["days"]],
             "notes": {"solutions": solved},
             "hints": {"emcee_draws": draws, "emcee_solutions": solved},
