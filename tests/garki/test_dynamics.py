@@ -23,7 +23,9 @@ def plain_reference(capacity, n):
     x1, x2, x3, x4, y1, y2, y3, h = np.zeros((8, len(capacity) + 1))
     x1[0], y1[0] = 0.5, 0.5
     for t in range(len(capacity)):
-        h[t] = g * (1 - np.exp(-5 * capacity[t - n] * y1[t - n])) if t >= n else 0
+        lags = {int(n): 1 - n % 1, int(n) + 1: n % 1}
+        eir = sum(share * capacity[t - k] * y1[t - k] for k, share in lags.items() if t >= k)
+        h[t] = g * (1 - np.exp(-5 * eir))
         R1, R2 = (h[t] / np.expm1(h[t] / r) if h[t] else r for r in (r1, r2))
         Q = (1 - d) ** N * h[t - N] if t >= N else 0
         x1[t + 1] = x1[t] + d + R1 * y2[t] - (h[t] + d) * x1[t]
@@ -36,11 +38,12 @@ def plain_reference(capacity, n):
     return np.column_stack([x1, x2, x3, x4, y1, y2, y3])[:-1]
 
 
-def test_equals_a_plain_reference_through_an_intervention():
+@pytest.mark.parametrize("days", [4, 7, 10])  # of sporogony: under one step, over one, and two
+def test_equals_a_plain_reference_through_an_intervention(days):
     by_step = np.random.default_rng(0).gamma(0.5, 4, 3 * 73)
     by_step[100:180] = 0
-    expected = plain_reference(np.concatenate([np.tile(by_step[:73], 300), by_step]), n=2)
-    run = garki.simulate(np.repeat(by_step, 5))
+    expected = plain_reference(np.concatenate([np.tile(by_step[:73], 300), by_step]), days / 5)
+    run = garki.simulate(np.repeat(by_step, 5), sporogony_days=days)
     assert_allclose(run[STATES].iloc[::5], expected[-len(by_step) :], atol=1e-7)
 
 
