@@ -68,7 +68,7 @@ def test_running_one_pair_keeps_the_results_of_the_others(tmp_path):
 
 
 def test_compilation_is_kept_apart_and_a_share_is_scaled_up(monkeypatch):
-    clock = iter([0, 7, 10, 12, 20, 21.5])
+    clock = iter([0, 7, 10, 19, 20, 21.5])
     monkeypatch.setattr(side, "processor_seconds", lambda: next(clock))
     monkeypatch.setattr(side, "peak_gigabytes", lambda: 1)
     answer = side.measure(lambda problem: lambda: {"time_factor": 50}, {})
