@@ -19,12 +19,9 @@ def require_a_year(series: pd.Series | pd.DataFrame, name: str) -> None:
 
 def step_means(by_day: Floats, step_days: int) -> Floats:
     """Average rows of days over each step. The last step may have fewer days."""
-    step = int(step_days)
-    full = len(by_day) // step * step
-    means = by_day[:full].reshape(-1, step, *by_day.shape[1:]).mean(axis=1)
-    if full == len(by_day):
-        return means
-    return np.concatenate([means, by_day[full:].mean(axis=0, keepdims=True)])
+    starts = np.arange(0, len(by_day), int(step_days))
+    lengths = np.diff(starts, append=len(by_day))
+    return (np.add.reduceat(by_day, starts).T / lengths).T
 
 
 def interpolate_days(by_step: Floats, step_days: int, days: int) -> Floats:
