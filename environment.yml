@@ -22,11 +22,13 @@ dependencies:
       - nbformat==5.11.1
       - numba==0.68.1
       - numpy==2.4.6
-      - openpyxl==3.1.5
       - pandas==3.1.2
       - pillow==13.0.0
       - pooch==1.9.0
+      - pyogrio==0.13.0
       - pyproj==3.7.2
+      - pyreadstat==1.3.8
+      - python-calamine==0.11.0
       - pyyaml==6.0.5
       - rasterio==1.4.4
       - rdata==1.1.0

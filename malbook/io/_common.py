@@ -1,26 +1,44 @@
-"""What surveys and trap records share: coordinates, and columns of the user's own."""
+"""What surveys and trap records share: coordinates, test results, and the user's own columns."""
+
+import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
 
 from malbook.io import _headers, _numbers
 from malbook.io._column import Column
-from malbook.io._table import Table
+from malbook.io._coordinates import coordinates
+from malbook.io._grid import UNSAVED, Cell
+from malbook.io._table import RECALCULATE, Table
+
+__all__ = ["coordinates", "integers_if_whole", "result", "results", "with_other_columns"]
+
+RESULTS = {
+    1.0: r"1([.,]0+)?|\+(ve)?|pos(iti(ve|f))?|p|y(es)?|o(ui)?|t(rue)?|vrai|present|infecte[de]?"
+    r"|detected|reactive|(pf|p ?falciparum|falciparum) ?(\+|pos(iti(ve|f))?)?",
+    0.0: r"0([.,]0+)?|-ve|neg(ati(ve|f))?|n(on?)?|f(alse)?|faux|absent"
+    r"|(un|not |non[ -]?)(infecte[de]?|detected|reactive)",
+}
+CODE = re.compile(r"^(0\d+|\d{16,})$", re.MULTILINE)
 
 
-def coordinates(table: Table) -> pd.DataFrame:
-    """Parse longitude and latitude, which must be in degrees."""
-    degrees = pd.DataFrame({name: table.numbers(table[name]) for name in ("longitude", "latitude")})
-    for name, limit in (("longitude", 180), ("latitude", 90)):
-        size = degrees[name].abs()
-        table[name].require(
-            size <= 360,
-            "which looks like a projected coordinate, such as UTM metres; convert it to "
-            "degrees of longitude and latitude (EPSG:4326), for example with pyproj",
-        )
-        advice = "; are the two columns swapped?" if name == "latitude" else ""
-        table[name].require(size <= limit, f"but must be within ±{limit} degrees{advice}")
-    return degrees
+def result(cell: Cell) -> float:
+    """Read a test's result, in English, French or as 0 or 1. Anything else gives NaN."""
+    word = re.sub(r"\.(?!\d)", "", _headers.plain(str(cell)))
+    return next((value for value, rule in RESULTS.items() if re.fullmatch(rule, word)), np.nan)
+
+
+def results(column: Column) -> pd.Series:
+    """Return 1 for a positive test, 0 for a negative one, and NaN for none."""
+    values = column.each(result)
+    if "+" in column.distinct:  # beside which a dash is no gap
+        values = values.mask(column.cells.isin(["-", "–", "−"]), 0.0)
+    column.require(
+        values.notna() | column.missing,
+        "but must be a result such as 1 or 0, positive or negative; empty the cell if there is none",
+    )
+    return values
 
 
 def with_other_columns(parsed: pd.DataFrame, table: Table, used: list[str]) -> pd.DataFrame:
@@ -36,9 +54,11 @@ def with_other_columns(parsed: pd.DataFrame, table: Table, used: list[str]) -> p
 
 def _covariate(table: Table, column: Column) -> pd.Series:
     """Return numbers if every value is one. Codes such as 007, or of 16 digits, stay text."""
-    values = column.cells[~column.missing].unique()
-    codes = column.text.str.fullmatch(r"0\d+|\d{16,}").any()
-    if codes or not all(map(_numbers.is_number, values)):
+    if UNSAVED in column.distinct:
+        column.expect(column.cells != UNSAVED, f"which is read as missing; {RECALCULATE}")
+        column = dataclasses.replace(column, cells=column.cells.replace(UNSAVED, ""))
+    words = [cell for cell in column.cells[~column.missing].unique() if isinstance(cell, str)]
+    if not _numbers.are_numbers(words) or CODE.search("\n".join(words)):
         return column.text.mask(column.missing)
     return integers_if_whole(table.numbers(column))
 

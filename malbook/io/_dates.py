@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from malbook.io._column import Column
+from malbook.io._grid import EXCEL_EPOCH
 from malbook.io._headers import plain
 
 MONTH_NAMES = (
@@ -24,15 +25,14 @@ MONTHS = {
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 TIME = re.compile(r"[t ]\d{1,2}:\d\d.*$")
 ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b")
-EXCEL_EPOCH = datetime.date(1899, 12, 30)
 EXCEL_DAYS = range(20_000, 60_000)  # 1954 to 2064
 
 
 def parse_dates(column: Column, day_first: bool | None) -> pd.Series:
     """Return timestamps, with NaT for missing cells. A month alone becomes its first day."""
-    text = column.text
+    text, epoch = column.text, column.epoch
     as_day_first, as_month_first = (
-        text.map({cell: _date(cell, order) for cell in text.unique()}).astype("datetime64[us]")
+        column.spread([_date(str(x), order, epoch) for x in column.distinct], "datetime64[us]")
         for order in (True, False)
     )
     column.require(
@@ -50,7 +50,7 @@ def parse_dates(column: Column, day_first: bool | None) -> pd.Series:
             )
             return as_day_first
         day_first = _date(proof.iloc[0], day_first=True) is not None
-        reason = f"line {proof.index[0]} has {proof.iloc[0]!r}"
+        reason = f"{column.line(proof.index[0])} has {proof.iloc[0]!r}"
     dates = as_day_first if day_first else as_month_first
     first = "day" if day_first else "month"
     column.require(dates.notna() | column.missing, f"but the {first} must be first, as {reason}")
@@ -61,8 +61,8 @@ def parse_months(column: Column, day_first: bool | None) -> pd.Series:
     """Return 1 to 12, or NaN for missing cells, from numbers, names or dates."""
     if holds_dates(column):
         return parse_dates(column, day_first).dt.month.astype(float)
-    text = column.text.map(plain).str.replace(r"[.,]0*$", "", regex=True).str.lstrip("0")
-    months = text.map(MONTHS | {str(number): number for number in range(1, 13)}).astype(float)
+    known = MONTHS | {str(number): number for number in range(1, 13)}
+    months = column.each(lambda x: known.get(re.sub(r"^0+|[.,]0*$", "", plain(str(x))), np.nan))
     column.require(months.notna() | column.missing, "but must be 1 to 12, or a month's name")
     return months
 
@@ -75,10 +75,19 @@ def holds_dates(column: Column) -> bool:
 
 def lacks_day(column: Column) -> np.ndarray:
     """Tell which cells name a month and a year only."""
-    return np.array([len(_fields(cell)) == 2 for cell in column.text], dtype=bool)
+    return column.each(lambda cell: len(_fields(str(cell))) == 2, bool).to_numpy()
 
 
-def _fields(cell: str) -> list[str]:
+def is_shown_as(cell: str, label: str, epoch: datetime.date) -> bool:
+    """Tell whether a cell holds a date that a spreadsheet shows as, say, 2-Sep or Oct-14."""
+    date, shown = _date(cell, True, epoch), sorted(_fields(label))
+    if date is None or len(shown) != 2 or not shown[0].isdigit():
+        return False
+    numbers = [date.day, date.year % 100] if date.day == 1 else [date.day]
+    return MONTHS.get(shown[1]) == date.month and int(shown[0]) in numbers
+
+
+def _fields(cell: str, epoch: datetime.date = EXCEL_EPOCH) -> list[str]:
     """Split a date into its numbers and month name, without weekday or time of day."""
     text = ORDINAL.sub("", TIME.sub("", WEEKDAY.sub("", plain(cell))))
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)", text):
@@ -86,12 +95,12 @@ def _fields(cell: str) -> list[str]:
     if serial := re.fullmatch(r"(\d{5})([.,]\d+)?", text):
         if int(serial[1]) not in EXCEL_DAYS:
             return []
-        text = str(EXCEL_EPOCH + datetime.timedelta(int(serial[1])))
+        text = str(epoch + datetime.timedelta(int(serial[1])))
     return re.findall(r"\d+|[a-z]+", text)
 
 
-def _date(cell: str, day_first: bool) -> datetime.date | None:
-    match _fields(cell):
+def _date(cell: str, day_first: bool, epoch: datetime.date = EXCEL_EPOCH) -> datetime.date | None:
+    match _fields(cell, epoch):
         case [year, month, day] if year.isdigit() and len(year) == 4:
             pass
         case [month, day, year] if month in MONTHS:

@@ -1,5 +1,7 @@
 """Recognise columns by their headers."""
 
+import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -10,6 +12,16 @@ Vocabulary = Mapping[str, Sequence[str]]
 COUNTS: Vocabulary = {
     "examined": ["n_examined", "no_examined", "number_examined", "tested", "n_tested", "n"],
     "positive": ["positives", "n_positive", "no_positive", "number_positive", "pos", "n_pos"],
+}
+# Whatever means the same as one of these is taken too, if nothing above is found.
+COUNT_PHRASES: Vocabulary = {
+    "examined": [
+        *(f"{test} examined" for test in ("", "pf", "rdt", "microscopy")),
+        *("sample size", "slides read", "lames lues", "effectif", "effectif examined", "tests"),
+    ],
+    "positive": [
+        f"{test} positive" for test in ("", "rdt", "microscopy", "pcr", "tests", "examined")
+    ],
 }
 CALENDAR: Vocabulary = {
     "date": ["survey_date", "collection_date"],
@@ -23,6 +35,39 @@ POSITION: Vocabulary = {
 }
 SITE: Vocabulary = {"site": ["site_id", "site_name", "village"]}
 
+# Words of headers that mean the same, in English and French.
+SYNONYMS = {
+    "examined": "ex exam examine examines examinees tested teste testes testees screened sampled "
+    "surveyed depistes enquetes",
+    "positive": "pos positives positif positifs infected infectes",
+    "pf": "falciparum pfalciparum",
+    "pv": "vivax pvivax",
+    "rdt": "rdts tdr",
+    "microscopy": "microscopie micro smear smears frottis ge",
+    "result": "results resultat resultats outcome status statut",
+    "prevalence": "prev pr positivity positivite",
+    "lower": "lo low lowest min minimum minimal youngest inf inferieur",
+    "upper": "up upp hi high highest max maximum maximal oldest sup superieur",
+    "start": "star from begin debut",
+    "end": "to fin",
+    "age": "ages",
+    "group": "grp range band class category groupe tranche classe categorie",
+    "longitude": "lon long lng",
+    "latitude": "lat",
+    "year": "yy yyyy yr annee",
+    "month": "mm mont mois",
+    "method": "methode technique diagnostic diagnosis diagnostique",
+    # These add nothing.
+    "": "n no nb nbr nbre num number nombre total tot count of the in for with de d des du en l "
+    "people persons individuals subjects participants children pupils slides samples cases "
+    "personnes sujets enfants eleves lames cas malaria paludisme palu plasmodium p "
+    "survey enquete gps decimal degrees degres deg dd dms wgs84 years yrs annees ans months",
+}
+WORDS = {word: meaning for meaning, words in SYNONYMS.items() for word in [meaning, *words.split()]}
+UNIT = re.compile(r"[(\[][^%]*[)\]]$")
+# How R spells a byte order mark that it takes for part of the first header.
+R_MARK = re.compile(r"^(ï\.\.|X\.U\.FEFF\.)")
+
 
 def plain(text: str) -> str:
     """Remove case and accents."""
@@ -35,6 +80,7 @@ def snake_case(header: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", plain(header).replace("%", " percent "))) or header
 
 
+@functools.lru_cache(4096)
 def _key(header: str) -> str:
     return snake_case(header).replace("_", "")
 
@@ -56,8 +102,57 @@ def matches(
     free: dict[str, list[int]] = {}
     for i, header in enumerate(headers):
         if i not in taken:
-            free.setdefault(_key(re.sub(r"[(\[][^%]*[)\]]$", "", header)), []).append(i)
+            free.setdefault(_key(UNIT.sub("", header)), []).append(i)
     for name, others in vocabulary.items():
         spellings = map(_key, [name, *others])
         found.setdefault(name, next((free[key] for key in spellings if key in free), []))
     return {name: positions for name, positions in found.items() if positions}
+
+
+@functools.lru_cache(4096)
+def meaning(header: str) -> frozenset[str]:
+    """Reduce a header to what it says, however its words are ordered, spelled or joined.
+
+    >>> meaning("LoAge") == meaning("loage") == meaning("Âge minimum (ans)")
+    True
+    """
+    words = []
+    for part in re.findall(r"[^\W_]+|%", R_MARK.sub("", header)):
+        whole = snake_case(part)
+        halves = ([whole[:i], whole[i:]] for i in range(1, len(whole) - 1))
+        humps = snake_case(re.sub("(?<=[a-z])(?=[A-Z])", " ", part)).split("_")
+        # One letter would split too many words, such as "page".
+        pairs = (pair for pair in halves if pair[0] == "n" or len(pair[0]) > 1)
+        readings = ([whole], *pairs) if len(whole) < 30 else ()
+        words += next((each for each in readings if all(w in WORDS for w in each)), humps)
+    return frozenset(WORDS.get(word, word) for word in words) - {""}
+
+
+def loose_matches(headers: Sequence[str], phrases: Vocabulary) -> dict[str, list[str]]:
+    """Map each of our names to all the headers that mean the same as one of its ``phrases``."""
+    said = {header: {meaning(header), meaning(UNIT.sub("", header))} for header in headers}
+    found = {}
+    for name, spellings in phrases.items():
+        meanings = set(map(meaning, spellings))
+        if fitting := [header for header in headers if said[header] & meanings]:
+            found[name] = fitting
+    return found
+
+
+def likeliest(headers: Sequence[str], spellings: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Pair our names with the headers that come nearest to their ``spellings``, if any is near."""
+
+    def likeness(header: str, spelling: str) -> float:
+        shared = len(meaning(header) & meaning(spelling)) / max(len(meaning(spelling)), 1)
+        return difflib.SequenceMatcher(None, _key(header), _key(spelling)).ratio() + shared / 2
+
+    scores = [
+        (max(likeness(header, spelling) for spelling in own), name, header)
+        for name, own in spellings.items()
+        for header in headers
+    ]
+    pairs: dict[str, str] = {}
+    for score, name, header in sorted(scores, reverse=True):
+        if score > 0.55 and name not in pairs and header not in pairs.values():
+            pairs[name] = header
+    return {name: pairs[name] for name in spellings if name in pairs}

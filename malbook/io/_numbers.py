@@ -1,11 +1,12 @@
 """Read numbers with either decimal mark, and with or without thousands separators."""
 
+import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from malbook.io._files import Cell
+from malbook.io._grid import Cell
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -20,6 +21,22 @@ TO_PYTHON = {
     ",": str.maketrans("−–,", "--.", ". '’"),
 }
 TWO_READINGS = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
+NOT_PLAIN = re.compile(r"[^-+.\deE]")
+
+
+def _plainly(cells: Iterable[Cell]) -> np.ndarray | None:
+    """Parse cells all at once, if they have only digits and decimal points, as most do."""
+    values = [np.nan if cell in ("", "NA") else cell for cell in cells]
+    if not NOT_PLAIN.search("".join(value for value in values if isinstance(value, str))):
+        with contextlib.suppress(ValueError):
+            return np.array(values, dtype=object).astype(float)
+    return None
+
+
+def parse_all(cells: np.ndarray, decimal: str) -> np.ndarray:
+    """Parse many cells as `parse` does."""
+    values = _plainly(cells) if decimal == "." else None
+    return np.array([parse(cell, decimal) for cell in cells]) if values is None else values
 
 
 def parse(cell: Cell, decimal: str) -> float:
@@ -36,17 +53,20 @@ def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or any(rule.fullmatch(cell) for rule in GRAMMARS.values())
 
 
+def are_numbers(cells: Collection[Cell]) -> bool:
+    """Tell whether `is_number` holds of cells that are not missing."""
+    return _plainly(cells) is not None or all(map(is_number, cells))
+
+
 def is_ambiguous(cell: Cell) -> bool:
     """Tell whether the cell, like 1.234, is a different number under each decimal mark."""
     return isinstance(cell, str) and TWO_READINGS.fullmatch(cell) is not None
 
 
-def proven_marks(cells: Iterable[Cell]) -> list[str]:
-    """List the decimal marks that some cell, like 0,5, cannot do without; the first seen first."""
-    proven = {}
+def proven_marks(cells: Iterable[Cell]) -> Iterator[str]:
+    """Yield the decimal mark of each cell that, like 0,5, cannot do without it."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             fitting = [mark for mark, rule in GRAMMARS.items() if rule.fullmatch(cell)]
             if len(fitting) == 1:
-                proven[fitting[0]] = True
-    return list(proven)
+                yield fitting[0]

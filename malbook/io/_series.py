@@ -11,7 +11,7 @@ import pandas as pd
 from malbook import _checks
 from malbook.io import _headers
 from malbook.io._column import Column
-from malbook.io._table import DecimalMark, FilePath, Table, read_table, require_choice
+from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 
 KEYS = {**_headers.CALENDAR, **_headers.SITE}
 EIR = {"eir": ["daily_eir", "eir_per_day", "monthly_eir", "annual_eir"], **KEYS}
@@ -20,7 +20,7 @@ NOT_DAILY = re.compile(r"(?<![a-z])(annual|annum|year|yr|month|week)(ly)?(?![a-z
 
 
 def read_eir(
-    path: FilePath,
+    path: Source,
     *,
     per: Literal["day", "month", "year"] | None = None,
     columns: Mapping[str, str] | None = None,
@@ -35,7 +35,7 @@ def read_eir(
     Parameters
     ----------
     path
-        A CSV, TSV or xlsx file of up to 50 MB, with a row for every day or every month, in
+        A file or table as for `read_surveys`, with a row for every day or every month, in
         any order. The values are in the column ``eir``, perhaps beside a column ``site``.
         If there is no ``eir``, every column but the date is a series.
     per
@@ -66,7 +66,7 @@ def read_eir(
 
 
 def read_capacity(
-    path: FilePath,
+    path: Source,
     *,
     per: Literal["day"] | None = None,
     columns: Mapping[str, str] | None = None,

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from malbook.io import _headers
-from malbook.io._table import DecimalMark, FilePath, read_table
+from malbook.io._table import DecimalMark, Source, read_table
 
 
 def read_smears(
-    path: FilePath,
+    path: Source,
     *,
     columns: Mapping[str, str] | None = None,
     sheet: str | int | None = None,
@@ -23,8 +23,7 @@ def read_smears(
     Parameters
     ----------
     path
-        A CSV, TSV or xlsx file of up to 50 MB, with a date, the two counts, and perhaps
-        a site.
+        A file or table as for `read_surveys`, with a date, the two counts, and perhaps a site.
     columns, sheet, skip_lines, encoding, decimal, day_first
         As in `read_surveys`.
 
@@ -37,6 +36,7 @@ def read_smears(
     table = read_table(
         path,
         {**_headers.CALENDAR, **_headers.COUNTS, **_headers.SITE},
+        _headers.COUNT_PHRASES,
         columns=columns,
         sheet=sheet,
         skip_lines=skip_lines,
@@ -44,6 +44,8 @@ def read_smears(
         decimal=decimal,
         day_first=day_first,
     )
+    dated = any(name in table for name in ("day", "month"))
+    table.require([*([] if dated else ["date"]), "examined", "positive"])
     column, dates, months_only = table.dates()
     if months_only:
         raise column.error(dates.index[0], "but smears are matched to days; give the full date")

@@ -1,60 +1,93 @@
-"""The one table reader: find the header, check the rows under it, and parse columns."""
+"""The one table reader: match the headers to our names, and parse the columns."""
 
+import dataclasses
+import datetime
 import functools
-import itertools
-import os
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from malbook.io import _dates, _files, _headers, _numbers
+from malbook.io import _dates, _headers, _layout, _numbers
 from malbook.io._column import Column
-from malbook.io._files import Grid, Row
+from malbook.io._grid import UNSAVED
 from malbook.io._headers import Vocabulary
+from malbook.io._layout import Source
 
-FilePath = str | os.PathLike[str]
+FilePath = Source
 DecimalMark = Literal[".", ","]
 
-HEADER_WITHIN = 50  # rows that are not empty
 TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totaux)\b.*|.* total|sum", re.IGNORECASE)
+RECALCULATE = "open the workbook in a spreadsheet, recalculate it and save it"
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Table:
-    """A file's cells under their headers, indexed by line. ``names`` maps ours to those."""
+    """A file's cells under their headers, indexed by line.
+
+    ``names`` maps our names to headers. ``loose`` lists the headers that fit a name only by
+    their meaning; one that stands alone there is in ``names`` too, unless a better one is.
+    """
 
     source: str
     cells: pd.DataFrame
     names: dict[str, str]
+    loose: dict[str, list[str]]
+    spellings: Vocabulary
     delimiter: str | None
     decimal: DecimalMark | None
     day_first: bool | None
+    epoch: datetime.date
     labels: pd.Series | None = None
 
     def __contains__(self, name: str) -> bool:
         return name in self.names
 
     def __getitem__(self, name: str) -> Column:
-        if name not in self.names:
-            raise ValueError(
-                f"{self.source} has no column for {name}; its headers are {list(self.cells)}. "
-                f"If one of them is meant, pass columns={{{name!r}: its header}}"
-            )
-        return self.under(self.names[name])
+        self.require([name])
+        column = self.under(self.names[name])
+        if UNSAVED in column.distinct:
+            column.require(column.cells != UNSAVED, f"which is a formula; {RECALCULATE}")
+        return column
 
     def under(self, header: str) -> Column:
         """Return a column by the file's name for it, where indexing takes our name."""
-        return Column(self.source, header, self.cells[header], self.labels)
+        return self._columns[header]
+
+    def only(self, rows: ArrayLike) -> "Table":
+        """Keep the rows that are marked true."""
+        return self if np.all(rows) else dataclasses.replace(self, cells=self.cells[rows])
+
+    def require(self, names: Sequence[str], advice: Mapping[str, str] | None = None) -> None:
+        """Raise one error for all the ``names`` without a column, with any ``advice`` on each."""
+        if not (absent := [name for name in names if name not in self]):
+            return
+        free = [header for header in self.cells if header not in self.names.values()]
+        unknown = {n: self.spellings.get(n, [n]) for n in absent if n not in self.loose}
+        guesses = _headers.likeliest(free, unknown)
+        faults, choices = [], []
+        for name in absent:
+            if name in self.loose:
+                fault = f"both {' and '.join(map(repr, self.loose[name]))} could be {name}"
+            else:
+                fault = f"there is no column for {name}"
+                fault += (
+                    f", for which {guesses[name]!r} is the likeliest" if name in guesses else ""
+                )
+            faults.append(f"{fault} ({advice[name]})" if advice and name in advice else fault)
+            choices.append(f"{name!r}: {repr(guesses[name]) if name in guesses else 'its header'}")
+        raise ValueError(
+            f"{self.source}: {'; '.join(faults)}. Its headers are {list(self.cells)}. To say "
+            f"which is meant, pass columns={{{', '.join(choices)}}}"
+        )
 
     def numbers(self, column: Column, *, whole: bool = False) -> pd.Series:
         """Parse a column as floats, with NaN for missing cells."""
         mark = self.decimal or self._decimal_mark(column, whole)
-        values = column.cells.map(lambda cell: _numbers.parse(cell, mark)).astype(float)
+        values = column.spread(_numbers.parse_all(column.distinct, mark))
         column.require(
             values.notna() | column.missing, f"but must be a number (with decimal={mark!r})"
         )
@@ -63,12 +96,16 @@ class Table:
             column.require(~(values.abs() > 1e15), "which is too large")
         return values
 
+    def count(self, name: str) -> pd.Series:
+        """Parse a column that must have a whole number, of at least 0, in every row."""
+        values = self.numbers(self[name].filled(), whole=True).astype(np.int64)
+        self[name].require(values >= 0, "but must be at least 0")
+        return values
+
     def counts(self) -> pd.DataFrame:
         """Parse ``examined`` and ``positive``, which must make sense together."""
-        counts = pd.DataFrame()
-        for name in ("examined", "positive"):
-            counts[name] = self.numbers(self[name].filled(), whole=True).astype(np.int64)
-            self[name].require(counts[name] >= 0, "but must be at least 0")
+        self.require(["examined", "positive"])
+        counts = pd.DataFrame({name: self.count(name) for name in ("examined", "positive")})
         possible = counts["positive"] <= counts["examined"]
         self["positive"].require(possible, "but must be no more than the number examined")
         return counts
@@ -98,15 +135,25 @@ class Table:
         return column, dates, bool(lacks_day.all())
 
     @functools.cached_property
+    def _columns(self) -> dict[str, Column]:
+        return {
+            str(header): Column(self.source, str(header), cells, self.labels, self.epoch)
+            for header, cells in self.cells.items()
+        }
+
+    @functools.cached_property
     def _marks_in_file(self) -> list[str]:
-        return _numbers.proven_marks(pd.unique(self.cells.to_numpy().ravel()))
+        columns = self._columns.values()
+        return list({mark for each in columns for mark in _numbers.proven_marks(each.distinct)})
 
     def _decimal_mark(self, column: Column, whole: bool) -> str:
         """Take the mark from the column, or else from the whole file, or else ask."""
-        if marks := _numbers.proven_marks(column.cells.unique()):
-            return marks[0]
-        ambiguous = column.cells.map(_numbers.is_ambiguous).to_numpy(dtype=bool)
-        if ambiguous.any() and len(self._marks_in_file) == 1:
+        if mark := next(_numbers.proven_marks(column.distinct), None):
+            return mark
+        ambiguous = column.each(_numbers.is_ambiguous, bool)
+        if not ambiguous.any():
+            return "."
+        if len(self._marks_in_file) == 1:
             return self._marks_in_file[0]
         if self.delimiter == ",":  # points are then decimal, and a count's commas are not
             ambiguous = ambiguous & column.text.str.contains(",") & (not whole)
@@ -119,8 +166,9 @@ class Table:
 
 
 def read_table(
-    path: FilePath,
+    path: Source,
     vocabulary: Vocabulary,
+    phrases: Vocabulary | None = None,
     *,
     columns: Mapping[str, str] | None,
     sheet: str | int | None,
@@ -129,34 +177,52 @@ def read_table(
     decimal: DecimalMark | None,
     day_first: bool | None,
 ) -> Table:
-    """Read the table whose header best fits ``vocabulary``. See `read_surveys` for the rest."""
+    """Read the table whose header fits best. See `read_surveys` for the keywords.
+
+    ``vocabulary`` has exact spellings, in order of preference. Where none of them is found, a
+    header is taken if it is the only one that means the same as one of ``phrases``.
+    """
     require_choice(decimal, "decimal", [".", ","])
     require_choice(day_first, "day_first", [True, False])
     if not pd.api.types.is_list_like(skip_lines):
         raise TypeError(f"skip_lines is {skip_lines!r}, but must list line numbers, such as [12]")
-    chosen = dict(columns or {})
-    if unknown := [name for name in chosen if name not in vocabulary]:
+    chosen, phrases = dict(columns or {}), phrases or {}
+    spellings = {
+        n: [n, *vocabulary.get(n, ()), *phrases.get(n, ())] for n in [*vocabulary, *phrases]
+    }
+    if unknown := [name for name in chosen if name not in spellings]:
         raise ValueError(
-            f"columns has the keys {unknown}, but must map names from {list(vocabulary)} "
+            f"columns has the keys {unknown}, but must map names from {list(spellings)} "
             "to the file's headers"
         )
 
-    grids = _files.grids(Path(path).expanduser(), sheet, encoding)
-    grid, header = _find_header(grids, vocabulary, chosen, set(skip_lines))
-    cells = _body(grid, header)
+    def recognised(headers: list[str]) -> int:
+        exact = _headers.matches(headers, vocabulary, chosen)
+        return len(exact.keys() | _headers.loose_matches(headers, phrases).keys())
+
+    grids = _layout.grids(path, sheet, encoding)
+    grid, header = _layout.find_header(grids, recognised, list(vocabulary), set(skip_lines))
+    cells, place = _layout.body(grid, header), grid.place(header[0])
     names = {}
     found = _headers.matches(list(cells), vocabulary, chosen)
-    place = f"{grid.source}, line {header.line}"
-    if absent := [chosen[name] for name in chosen if name not in found]:
-        raise ValueError(f"{place}: there is no {absent[0]!r} among the headers {list(cells)}")
+    if absent := [repr(chosen[name]) for name in chosen if name not in found]:
+        raise ValueError(
+            f"{place}: there is no {' or '.join(absent)} among the headers {list(cells)}"
+        )
     for name, positions in found.items():
         names[name], *rivals = cells.columns[positions]
-        if rivals:
+        if rivals and chosen.get(name) in cells.columns[positions]:
+            names[name] = chosen[name]
+        elif rivals:
             raise ValueError(
                 f"{place}: both {names[name]!r} and {rivals[0]!r} could be {name}; "
                 f"pass columns={{{name!r}: the right one}}"
             )
-    table = Table(grid.source, cells, names, grid.delimiter, decimal, day_first)
+    free = [header for header in cells if header not in names.values()]
+    loose = _headers.loose_matches(free, {n: p for n, p in phrases.items() if n not in chosen})
+    names = {name: fitting[0] for name, fitting in loose.items() if len(fitting) == 1} | names
+    formats = (grid.delimiter, decimal, day_first, grid.epoch)
+    table = Table(grid.source, cells, names, loose, spellings, *formats)
     _refuse_totals(table)
     return table
 
@@ -167,102 +233,21 @@ def require_choice(value: object, name: str, choices: list[object]) -> None:
         raise ValueError(f"{name} is {value!r}, but must be {' or '.join(map(repr, choices))}")
 
 
-def _find_header(
-    grids: list[Grid], vocabulary: Vocabulary, chosen: Mapping[str, str], skip: set[int]
-) -> tuple[Grid, Row]:
-    """Return the row that names the most known columns, and its grid from the next row on."""
-
-    def score(row: Row) -> tuple[int, int]:
-        headers = [str(cell) for cell in row.cells]
-        words = sum(header[:1].isalpha() for header in headers)
-        return len(_headers.matches(headers, vocabulary, chosen)), words
-
-    candidates = []
-    faults = []
-    for grid in grids:
-        rows = (row for row in grid.rows if row.line not in skip)
-        try:
-            top = list(itertools.islice(rows, HEADER_WITHIN))
-        except ValueError as fault:  # perhaps only because this is the wrong delimiter
-            faults.append(fault)
-            continue
-        if top:
-            header = max(top, key=score)
-            below = itertools.chain(top[top.index(header) + 1 :], rows)
-            candidates.append((grid._replace(rows=below), header))
-    candidates.sort(key=lambda candidate: score(candidate[1]), reverse=True)
-    known = [score(header)[0] for _, header in candidates]
-    if faults and not any(known):
-        raise faults[0]
-    if not candidates:
-        raise ValueError(f"{grids[0].source} is empty")
-    grid, header = candidates[0]
-    if not any(known):
-        raise ValueError(
-            f"{grid.source} has no header with any of {list(vocabulary)}; line {header.line} "
-            f"holds {header.cells[:20]}. Add a header row, or name its columns with columns="
-        )
-    if grid.delimiter is None and len(known) > 1 and known[1] > known[0] / 2:
-        raise ValueError(
-            f"both {grid.source} and {candidates[1][0].source} could hold the table; "
-            "choose one with sheet="
-        )
-    return grid, header
-
-
-def _body(grid: Grid, header: Row) -> pd.DataFrame:
-    """Lay the rows out under the header, leaving out only what holds no data."""
-    width = len(header.cells)
-    rows = {}
-    for line, cells in grid.rows:
-        if cells == header.cells:  # repeated where two files were joined
-            continue
-        filled = [cell for cell in cells if cell]
-        if len(filled) == 1 and width > 1 and str(filled[0]).startswith("# "):
-            continue
-        if grid.delimiter and any(cells[width:]):
-            raise ValueError(
-                f"{grid.source}, line {line}: {len(cells)} cells are under {width} headers; "
-                f"put quotation marks around any value that contains {grid.delimiter!r}"
-            )
-        rows[line] = cells
-    if not rows:
-        raise ValueError(f"{grid.source} has no rows under its header, on line {header.line}")
-
-    by_column = itertools.zip_longest(header.cells, *rows.values(), fillvalue="")
-    lines = pd.Index(rows, name="line")
-    named: dict[str, pd.Series] = {}
-    for position, (top, *below) in enumerate(by_column, 1):
-        name, cells = str(top), pd.Series(below, lines, dtype=object)
-        if not name and (not any(below) or (not named and _are_row_numbers(cells))):
-            continue
-        name = name or f"column_{position}"
-        if name in named:
-            raise ValueError(
-                f"{grid.source}, line {header.line}: two columns are headed {name!r}; rename one"
-            )
-        named[name] = cells
-    return pd.DataFrame(named, dtype=object)
-
-
-def _are_row_numbers(cells: pd.Series) -> bool:
-    """Recognise the index that R and pandas write under an empty header."""
-    return bool(cells.astype(str).str.fullmatch(r"0|[1-9]\d*").all()) and cells.is_unique
-
-
 def _refuse_totals(table: Table) -> None:
     """Refuse a row of totals, which would count everyone twice, and a note under the table."""
-    for header in dict.fromkeys([table.cells.columns[0], *table.names.values()]):
+    first = table.under(table.cells.columns[0])
+    for header in dict.fromkeys([first.header, *table.names.values()]):
         column = table.under(header)
-        totals = column.text.index[column.text.str.fullmatch(TOTAL)].tolist()
-        if totals:
+        cells = [cell for cell in column.distinct if isinstance(cell, str)]
+        if not re.search("tota|sum", "".join(cells).lower()):  # far quicker than each in turn
+            continue
+        if labels := list(filter(TOTAL.fullmatch, cells)):
+            totals = column.cells.index[column.cells.isin(labels)].tolist()
             advice = f"pass skip_lines={totals} to leave such rows out"
             raise column.error(totals[0], f"so the row looks like a total; {advice}")
-    filled = table.cells.ne("")
-    if filled.shape[1] > 1:
-        first = table.under(table.cells.columns[0])
-        alone = filled.iloc[:, 0] & (filled.sum(axis=1) == 1)
-        notes = first.text.index[alone & first.text.str.contains(r"[^\W\d]{4}\D")].tolist()
-        if notes:
+    if table.cells.shape[1] > 1:
+        suspects = table.cells[table.cells.iloc[:, 1] == ""]
+        alone = suspects.iloc[:, 0][suspects.iloc[:, 1:].eq("").all(axis=1)].astype(str)
+        if notes := alone.index[alone.str.contains(r"[^\W\d]{4}\D")].tolist():
             advice = f"pass skip_lines={notes} to leave such rows out"
             raise first.error(notes[0], f"and the rest of the row is empty; {advice}")

@@ -150,7 +150,7 @@ def survey_rows(draw):
     examined = draw(st.integers(0, 10**6))
     return [
         draw(st.from_regex(r"[0-9]{1,4}([é,;\"][0-9])?", fullmatch=True)),
-        draw(st.floats(-180, 180)),
+        draw(st.floats(91, 180)),  # which cannot look swapped
         draw(st.floats(-90, 90)),
         *(age_from, age_to, examined, draw(st.integers(0, examined))),
         draw(st.integers(1, 12)),

@@ -178,13 +178,12 @@ def test_rival_sheets_need_a_choice(workbook):
         io.read_smears(path, sheet="newer")
 
 
-@pytest.mark.parametrize(
-    ("start", "message"), [(b"\xd0\xcf\x11\xe0", "old"), (b"PK\3\4", "damaged")]
-)
-def test_other_formats_are_refused(tmp_path, start, message):
-    (tmp_path / "book.xlsx").write_bytes(start + bytes(99))
-    with pytest.raises(ValueError, match=message):
-        io.read_smears(tmp_path / "book.xlsx")
+@pytest.mark.parametrize("name", ["a.xlsx", "a.rds", "a.RData", "a.dta", "a.sav"])
+@pytest.mark.parametrize("start", [b"\xd0\xcf\x11\xe0", b"PK\3\4"])
+def test_a_damaged_file_is_named(tmp_path, start, name):
+    (tmp_path / name).write_bytes(start + bytes(99))
+    with pytest.raises(ValueError, match=f"{name} is damaged"):
+        io.read_smears(tmp_path / name)
 
 
 def test_large_files_are_refused_unread(tmp_path):
