@@ -1,17 +1,26 @@
 """Bring people and regions onto the grid of a prevalence map."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from scipy import sparse
+from shapely.affinity import translate
 
 from malbook import _checks
 from malbook._checks import Floats
 
 AXES = ("latitude", "longitude")
 EARTH_RADIUS_KM = 6371.0
+CELLS_AT_ONCE = 8_000_000
+# Negative people are put down to resampling if the lowest value is within this share of the
+# highest, and their sum within this share of everyone else.
+DEEPEST_DIP, ALL_DIPS = 0.05, 0.01
+# Lakes and ragged coasts leave a few pixels of any map with no data. More than this is a warning.
+MOST_UNKNOWN = 0.05
 
 
 def regrid_population(
@@ -25,13 +34,17 @@ def regrid_population(
     """Move people onto another grid, finer or coarser, without losing or adding any.
 
     The people of each cell are shared among the pixels that it overlaps, by area on the sphere.
+    Either grid's longitudes may run from -180 to 180, from 0 to 360, or across 180.
 
     Parameters
     ----------
     population
         People in each cell of an even grid of ``latitude`` and ``longitude``. NaN means none.
+        So do the small negative values that resampling leaves, with a warning.
     like
-        Anything on the grid that is wanted. Its pixels beyond ``population`` get nobody.
+        Anything on the grid that is wanted. Its pixels beyond ``population`` get nobody, with
+        a warning. There is one too if ``population`` has no data in over 5% of them. Pixels
+        where ``like`` is NaN, or where its ``mask`` or ``land`` is false, need no data.
     per_km2
         Whether ``population`` is a density. The result is a count either way.
     land
@@ -48,35 +61,104 @@ def regrid_population(
     _require_layer(population, "population")
     source, target = _cell_edges(population, "population"), _cell_edges(like, "like")
     coords = {axis: like[axis].to_numpy() for axis in AXES}
-    people = _checks.numbers(population.transpose(*AXES).fillna(0), "population")
-    # In the sine of latitude, and radians of longitude, a rectangle's area is that on a sphere.
-    source, target = (
-        [np.sin(np.radians(y.clip(-90, 90))), np.radians(x)] for y, x in (source, target)
-    )
-    if per_km2:
-        people = people * np.abs(np.outer(*map(np.diff, source))) * EARTH_RADIUS_KM**2
-    down, across = map(_overlaps, source, target)
-
-    def spread(cells: Floats) -> Floats:
-        return down @ cells @ across.T
-
-    result = spread(people)
-    lost = people.sum() - result.sum()
-    if not crop and lost > 1e-6 * people.sum():
-        raise ValueError(
-            f"{lost:,.0f} of {people.sum():,.0f} people live beyond the edges of like; pass "
-            "crop=True to leave them out"
-        )
+    dry = None
     if land is not None:
         _require_layer(land, "land")
         if land.dtype != bool or not all(np.array_equal(land[a], coords[a]) for a in AXES):
             raise ValueError("land must be true or false in each pixel of like")
         dry = land.transpose(*AXES).to_numpy().astype(float)
-        inside, on_land = np.outer(down.sum(axis=0), across.sum(axis=0)), down.T @ dry @ across
-        moves = on_land > 1e-9
-        crowding = np.divide(inside, on_land, out=np.zeros_like(on_land), where=moves)
-        result = dry * spread(people * crowding) + spread(people * ~moves)
+    # In the sine of latitude, and radians of longitude, a rectangle's area is that on a sphere.
+    source, target = (
+        [np.sin(np.radians(y.clip(-90, 90))), np.radians(x)] for y, x in (source, target)
+    )
+    heights, widths = (np.abs(np.diff(edges)) for edges in source)
+    down, across = _overlaps(source[0], target[0]), _overlaps_on_circle(source[1], target[1])
+    reached = np.outer(down @ heights, across @ widths) / np.abs(np.outer(*map(np.diff, target)))
+
+    result, known = np.zeros((2, *reached.shape))
+    total, highest, negatives = 0.0, 0.0, [np.empty(0)]
+    for rows, columns in _strips(down, across, crop):
+        cells = population.transpose(*AXES)[rows, columns].compute()
+        people = _checks.numbers(cells.fillna(0), "population", minimum=-np.inf)
+        if per_km2:
+            people = people * np.outer(heights[rows], widths[columns]) * EARTH_RADIUS_KM**2
+        negatives.append(people[people < 0])
+        people = people.clip(min=0)
+        total, highest = total + people.sum(), max(highest, people.max())
+        result += _spread(people, down[:, rows], across[:, columns], dry)
+        known += _spread(cells.notnull().to_numpy(), down[:, rows], across[:, columns])
+
+    _report_negatives(np.concatenate(negatives), highest, total)
+    if not crop and (lost := total - result.sum()) > 1e-6 * total:
+        raise ValueError(
+            f"{lost:,.0f} of {total:,.0f} people live beyond the edges of like; pass "
+            "crop=True to leave them out"
+        )
+    _report_gaps(reached < 0.5, known < 1e-9, like if land is None else land)
     return xr.DataArray(result, coords, AXES, "population")
+
+
+def _strips(down: Any, across: Any, crop: bool) -> Iterator[tuple[slice, slice]]:
+    """Cut the cells that are needed into strips, so that a raster need not fit in memory."""
+    rows, columns = (
+        np.flatnonzero(shares.sum(axis=0)) if crop else np.arange(shares.shape[1])
+        for shares in (down, across)
+    )
+    # A grid across the raster's seam needs columns from both of its ends.
+    for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
+        if run.size and rows.size:
+            step = max(1, CELLS_AT_ONCE // run.size)
+            for first in range(rows[0], rows[-1] + 1, step):
+                yield slice(first, min(first + step, rows[-1] + 1)), slice(run[0], run[-1] + 1)
+
+
+def _spread(people: Floats, down: Any, across: Any, dry: Floats | None = None) -> Floats:
+    """Share the people of each cell among the pixels under it, or among the dry ones."""
+    if dry is None:
+        return down @ people @ across.T
+    inside, on_land = np.outer(down.sum(axis=0), across.sum(axis=0)), down.T @ dry @ across
+    moves = on_land > 1e-9
+    crowding = np.divide(inside, on_land, out=np.zeros_like(on_land), where=moves)
+    return dry * _spread(people * crowding, down, across) + _spread(people * ~moves, down, across)
+
+
+def _report_negatives(negatives: Floats, highest: float, total: float) -> None:
+    if negatives.size == 0:
+        return
+    found = f"population is negative in {negatives.size:,} cells, down to {negatives.min():.4g}"
+    if -negatives.min() > DEEPEST_DIP * highest or -negatives.sum() > ALL_DIPS * total:
+        raise ValueError(
+            f"{found}, but must be at least 0. If that stands for no data, declare it as the "
+            "file's no-data value, or use population.where(population >= 0)"
+        )
+    warnings.warn(
+        f"{found}, as resampling can leave it. They count as nobody, which adds "
+        f"{-negatives.sum():,.1f} people to {total:,.0f}; population.clip(min=0) does the same",
+        stacklevel=3,
+    )
+
+
+def _report_gaps(beyond: Any, unknown: Any, like: xr.DataArray | xr.Dataset) -> None:
+    """Warn of pixels of the map that get nobody only because the population says nothing."""
+    if not (beyond | unknown).any():
+        return
+    layer = like.get("mask") if isinstance(like, xr.Dataset) else like
+    mapped = np.full(beyond.shape, True)
+    if layer is not None:
+        layer = layer.isel({dim: 0 for dim in layer.dims if dim not in AXES})
+        is_mask = layer.dtype == bool or isinstance(like, xr.Dataset)
+        layer = layer.fillna(0) != 0 if is_mask else layer.notnull()
+        layer = layer.broadcast_like(xr.Dataset(coords={axis: like[axis] for axis in AXES}))
+        mapped = layer.transpose(*AXES).to_numpy()
+    gaps = ((beyond | unknown) & mapped).sum()
+    if (beyond & mapped).any() or gaps > MOST_UNKNOWN * mapped.sum():
+        warnings.warn(
+            f"population does not cover {gaps:,} of the map's {mapped.sum():,} pixels "
+            f"({gaps / mapped.sum():.0%}), which are beyond its edges or where it has no data, "
+            "so nobody is counted there. If people do live there, use a wider raster, or mask "
+            "those pixels out of the map",
+            stacklevel=3,
+        )
 
 
 def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.DataArray:
@@ -88,7 +170,8 @@ def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.
         The outline of each region by name, in degrees, such as `datasets.border` gives. They
         must not overlap, and each must hold the centre of a pixel.
     like
-        Anything on an even grid of ``latitude`` and ``longitude``.
+        Anything on an even grid of ``latitude`` and ``longitude``. Its longitudes, and those of
+        the outlines, may run from -180 to 180, from 0 to 360, or across 180.
 
     Returns
     -------
@@ -103,7 +186,8 @@ def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.
     names = list(shapes.keys())
     if not names:
         raise ValueError("shapes is empty")
-    numbered = [(shapes[name], number) for number, name in enumerate(names, 1)]
+    copies = {name: _copies(shapes[name], x) for name in names}
+    numbered = [(copy, number) for number, name in enumerate(names, 1) for copy in copies[name]]
     grid = {
         "out_shape": (len(y) - 1, len(x) - 1),
         "transform": Affine(x[1] - x[0], 0, x[0], 0, y[1] - y[0], y[0]),
@@ -111,7 +195,7 @@ def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.
         "skip_invalid": False,
     }
     codes, backwards = (features.rasterize(order, **grid) for order in (numbered, numbered[::-1]))
-    _refuse_overlaps(codes, backwards, shapes, names)
+    _refuse_overlaps(codes, backwards, copies, names)
     pixels = np.bincount(codes.ravel(), minlength=len(names) + 1)[1:]
     if empty := [name for name, count in zip(names, pixels, strict=True) if count == 0]:
         raise ValueError(
@@ -122,12 +206,22 @@ def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.
     return xr.DataArray(labels, {axis: like[axis].to_numpy() for axis in AXES}, AXES, "region")
 
 
-def _refuse_overlaps(codes: Any, backwards: Any, shapes: Mapping[Any, Any], names: list) -> None:
+def _copies(outline: Any, longitudes: Floats) -> list[Any]:
+    """List an outline, and its copies a turn to the east and west if those reach the grid."""
+    if not isinstance(outline, shapely.Geometry):
+        outline = shapely.geometry.shape(outline)
+    west, _, east, _ = outline.bounds
+    turns = [t for t in (-360, 360) if west + t < longitudes.max() and east + t > longitudes.min()]
+    return [outline, *(translate(outline, turn) for turn in turns)]
+
+
+def _refuse_overlaps(codes: Any, backwards: Any, copies: Mapping[Any, Any], names: list) -> None:
     """Look into the pixels whose region depends on the order: a shared border is no overlap."""
     disputed = codes != backwards
     for one, other in np.unique(np.c_[backwards[disputed], codes[disputed]], axis=0) - 1:
-        first, second = shapes[names[one]], shapes[names[other]]
-        if first.intersection(second).area > 0.01 * min(first.area, second.area):
+        first, second = copies[names[one]], copies[names[other]]
+        shared = max(a.intersection(b).area for a in first for b in second)
+        if shared > 0.01 * min(first[0].area, second[0].area):
             raise ValueError(f"the regions {names[one]!r} and {names[other]!r} overlap")
 
 
@@ -143,11 +237,22 @@ def _cell_edges(grid: Any, name: str) -> list[Floats]:
     edges = []
     for axis, limit in zip(AXES, (90, 360), strict=True):
         centres = _checks.numbers(grid[axis], f"{axis} of {name}", minimum=-limit, maximum=limit)
-        steps = np.diff(centres)
+        steps = np.diff(np.unwrap(centres, period=360))
         if steps.size == 0 or steps[0] == 0 or not np.allclose(steps, steps.mean(), rtol=0.01):
             raise ValueError(f"{name} needs two or more evenly spaced values of {axis}")
         edges.append(centres[0] + steps.mean() * (np.arange(len(centres) + 1) - 0.5))
     return edges
+
+
+def _overlaps_on_circle(source: Floats, target: Floats) -> sparse.csr_array:
+    """Do as `_overlaps` for radians of longitude, in which a whole turn makes no difference."""
+    turn = 2 * np.pi
+    # Clipping keeps a target that is wider than one turn from getting anyone twice.
+    return (
+        _overlaps(source, target)
+        + _overlaps(source + turn, target.clip(max=target.min() + turn))
+        + _overlaps(source - turn, target.clip(min=target.max() - turn))
+    )
 
 
 def _overlaps(source: Floats, target: Floats) -> sparse.csr_array:

@@ -32,6 +32,18 @@ def as_table(places: Any, name: str) -> pd.DataFrame:
     return places
 
 
+def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """Renumber longitudes that jump from 180 to -180, or from 360 to 0, so that they run on.
+
+    Places that no half of the globe holds are left as they are.
+    """
+    longitude = table["longitude"].to_numpy(dtype=float)
+    for renumbered in (longitude % 360, (longitude + 180) % 360 - 180):
+        if 0 < np.ptp(renumbered) < 180 < np.ptp(longitude):
+            return table.assign(longitude=renumbered)
+    return table
+
+
 def on_sphere(places: pd.DataFrame) -> Floats:
     """Return each place as a point on the unit sphere."""
     lon, lat = np.radians(places[["longitude", "latitude"]].to_numpy(dtype=float)).T
@@ -85,9 +97,10 @@ def grid(
     Returns
     -------
     xarray.Dataset
-        Only the coordinates ``latitude`` and ``longitude``, of the pixels' centres.
+        Only the coordinates ``latitude`` and ``longitude``, of the pixels' centres. A grid
+        across 180 degrees runs on past it, so that 179 W is 181.
     """
-    table = as_table(places, "places")
+    table = _side_by_side(as_table(places, "places"))
     _checks.numbers(resolution, "resolution (degrees)", positive=True, maximum=45)
     _checks.numbers(margin, "margin (degrees)", maximum=90)
     edges = {
@@ -105,6 +118,11 @@ def grid(
         raise ValueError(f"resolution is {resolution} degrees, which leaves a single row of pixels")
     centres = {axis: (np.arange(*ends) + 0.5) * resolution for axis, ends in edges.items()}
     centres["latitude"] = centres["latitude"][np.abs(centres["latitude"]) <= 90]
+    west, east = centres["longitude"][[0, -1]]
+    if west < -180 and east <= 0:  # only the margin crosses, but `predict` takes -180 to 360
+        centres["longitude"] += 360
+    elif east > 360 and west >= 180:
+        centres["longitude"] -= 360
     return xr.Dataset(coords=centres)
 
 
@@ -118,7 +136,7 @@ def spatial_blocks(places: pd.DataFrame | ArrayLike, size_km: float) -> pd.Serie
     size_km
         The side of a square, at the places' mean latitude.
     """
-    table = as_table(places, "places")
+    table = _side_by_side(as_table(places, "places"))
     _checks.numbers(size_km, "size_km", positive=True)
     km = table[["longitude", "latitude"]].to_numpy(dtype=float) * KM_PER_DEGREE
     km[:, 0] *= np.cos(np.radians(table["latitude"].mean()))

@@ -20,6 +20,7 @@ def grid(values, south=0.0, west=0.0, step=1.0):
 PEOPLE = grid(np.random.default_rng(1).lognormal(3, 2, (6, 4)), south=40)
 
 
+@pytest.mark.filterwarnings("ignore:population does not cover")
 @given(st.floats(0.1, 5), st.floats(0, 3), st.booleans(), st.booleans())
 def test_everyone_arrives_on_any_grid_that_covers_them(step, margin, north_up, coast):
     size = int((6 + margin) / step) + 2
@@ -83,3 +84,57 @@ def test_regions_must_hold_a_pixel_and_must_not_overlap():
 def test_an_outline_needs_a_name():
     with pytest.raises(TypeError, match="must name each outline"):
         exposure.rasterise(shapely.box(0, 40, 4, 46), PEOPLE)
+
+
+@given(st.integers(-18, 0), st.integers(-18, 0), st.booleans())
+def test_a_globe_may_start_at_any_longitude(first, second, backwards):
+    values = np.random.default_rng(3).random((2, 36))
+    people, expected = (
+        grid(np.roll(values, -start, axis=1), west=10 * start, step=10) for start in (first, second)
+    )
+    expected = expected.sortby("longitude", ascending=not backwards)
+    xr.testing.assert_allclose(exposure.regrid_population(people, expected), expected)
+
+
+def test_a_grid_that_repeats_a_meridian_gets_nobody_twice():
+    globe = grid(np.ones((2, 37)), west=-185, step=10)
+    xr.testing.assert_allclose(exposure.regrid_population(globe, globe), globe)
+
+
+@pytest.mark.parametrize("west", [-180, 0, -30])
+def test_regions_are_found_on_either_side_of_any_seam(west):
+    shapes = {
+        "Ghana": shapely.box(-3, 0, 1, 2),
+        "Peru": shapely.box(280, 0, 285, 2),
+        "Fiji": shapely.box(177, 0, 180, 2) | shapely.box(-180, 0, -178, 2),
+    }
+    labels = exposure.rasterise(shapes, grid(np.zeros((2, 360)), west=west))[0].to_series()
+    found = {name: sorted(labels.index[labels == name] % 360 - 0.5) for name in shapes}
+    assert found == {
+        "Ghana": [0, 357, 358, 359],
+        "Peru": [280, 281, 282, 283, 284],
+        "Fiji": [177, 178, 179, 180, 181],
+    }
+    with pytest.raises(ValueError, match="overlap"):
+        exposure.rasterise(
+            shapes | {"Lima": shapely.box(-79, 0, -77, 2)}, grid(np.zeros((2, 360)), west=west)
+        )
+
+
+def test_small_negative_values_count_as_nobody_and_large_ones_are_refused():
+    dipped = PEOPLE.where(PEOPLE.min() < PEOPLE, -0.5)
+    with pytest.warns(UserWarning, match=r"negative in 1 cells.*adds 0.5 people"):
+        xr.testing.assert_allclose(exposure.regrid_population(dipped, PEOPLE), dipped.clip(min=0))
+    with pytest.raises(ValueError, match=r"-9999.*no data"):
+        exposure.regrid_population(dipped.where(dipped > 0, -9999), PEOPLE)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("part", [PEOPLE[:3], PEOPLE.where(PEOPLE["latitude"] < 43)])
+def test_a_part_of_the_map_with_no_population_is_not_passed_over(part):
+    with pytest.warns(UserWarning, match="does not cover 12 of the map's 24 pixels"):
+        exposure.regrid_population(part, PEOPLE)
+    south = PEOPLE.where(PEOPLE["latitude"] < 43)
+    exposure.regrid_population(part, south)
+    exposure.regrid_population(part, xr.Dataset({"mask": PEOPLE["latitude"] < 43}, PEOPLE.coords))
+    exposure.regrid_population(part, PEOPLE, land=south.notnull())
