@@ -49,6 +49,7 @@ parts:
       - file: chapters/reference/data
       - file: chapters/reference/geography
       - file: chapters/reference/files
+      - file: chapters/reference/maps
       - file: chapters/reference/methods
       - file: chapters/reference/speed
       - file: chapters/reference/limits

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from malbook.io._netcdf import RANGE_ATTRIBUTES
+
 AXES = ("latitude", "longitude")
 DRAW_BAND = "draw_{}"
 
@@ -49,6 +51,8 @@ def write_map(
         grid = _draws_as_bands(grid)
     for name in grid.data_vars:
         grid[name] = grid[name].astype("float32").drop_encoding()
+        # A range that was true of an earlier file would hide values when this one is read.
+        grid[name].attrs = {k: v for k, v in grid[name].attrs.items() if k not in RANGE_ATTRIBUTES}
         grid[name] = grid[name].rio.write_nodata(np.nan, encoded=True)
     grid = grid.rio.write_crs(4326).rio.write_coordinate_system()
     grid = grid.rio.write_transform(grid.rio.transform(recalc=True))
@@ -72,6 +76,11 @@ def _north_up(layers: xr.Dataset | xr.DataArray) -> xr.Dataset:
     for name, layer in layers.items():
         if set(layer.dims) - {"draw"} != set(AXES):
             raise ValueError(f"{name} has the dimensions {layer.dims}, but needs {AXES}")
+    longitude = layers["longitude"]
+    if np.diff(np.sort(longitude)).max(initial=0) > 180 and longitude.size > 2:
+        # The grid jumps from 180 to -180, or from 360 to 0, but a raster must run on.
+        seam = 180 if longitude.min() >= 0 else 0
+        layers = layers.assign_coords(longitude=(longitude + seam) % 360 - seam)
     grid = layers.sortby("longitude").sortby("latitude", ascending=False).transpose(..., *AXES)
     for axis in AXES:
         steps = np.diff(grid[axis].to_numpy())
