@@ -154,7 +154,7 @@ def _report_gaps(beyond: Any, unknown: Any, like: xr.DataArray | xr.Dataset) -> 
     if (beyond & mapped).any() or gaps > MOST_UNKNOWN * mapped.sum():
         warnings.warn(
             f"population does not cover {gaps:,} of the map's {mapped.sum():,} pixels "
-            f"({gaps / mapped.sum():.0%}), which are beyond its edges or where it has no data, "
+            f"({gaps / mapped.sum():.1%}), which are beyond its edges or where it has no data, "
             "so nobody is counted there. If people do live there, use a wider raster, or mask "
             "those pixels out of the map",
             stacklevel=3,

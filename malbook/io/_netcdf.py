@@ -85,7 +85,9 @@ def _stated_range(stored: xr.Variable) -> list[Any]:
 
 def _masked(stored: xr.Variable, decoded: xr.Variable) -> xr.Variable:
     """Add to xarray's decoding of a variable what it leaves out, still without reading it."""
-    fill = None if "_FillValue" in stored.attrs else DEFAULT_FILLS.get(stored.dtype.str[1:])
+    # Read as unsigned, a signed type's default would lie in the middle of the data.
+    has_default = "_FillValue" not in stored.attrs and stored.attrs.get("_Unsigned") != "true"
+    fill = DEFAULT_FILLS.get(stored.dtype.str[1:]) if has_default else None
     if fill is None and not set(RANGE_ATTRIBUTES) & set(stored.attrs):
         return decoded
     values = _ValidValues(stored, fill, np.result_type(decoded.dtype, "float32"))

@@ -97,6 +97,14 @@ def test_masked_values_stay_on_disk_and_can_go_to_a_worker(tmp_path):
     assert np.nanmax(read(tmp_path / "b.nc")) == 1000
 
 
+@pytest.mark.parametrize("form", FORMATS)
+def test_masked_values_come_in_chunks(tmp_path, form):
+    pytest.importorskip("dask")
+    path = save(tmp_path / "a.nc", form=form, valid_max=np.float32(100))
+    with io.read_raster(path, chunks={"latitude": 1}) as rain:
+        np.testing.assert_array_equal(rain, read(path))
+
+
 def test_a_cdf5_file_that_was_cut_short_is_named(tmp_path):
     path = save(tmp_path / "a.nc", form="NETCDF3_64BIT_DATA", units="mm")
     path.write_bytes(path.read_bytes()[:-4])
