@@ -9,6 +9,7 @@ import pooch
 import requests
 
 from malbook._paths import DATA
+from malbook.datasets._download import download
 
 URL = "https://raw.githubusercontent.com/{repository}/{commit}/{path}"
 TIMEOUT_SECONDS = 10
@@ -48,7 +49,7 @@ def fetch(name: str) -> Path:
 
     The folder ``MALBOOK_DATA`` is tried first, and is never written to. Then come the
     cache (``MALBOOK_CACHE``, or the system's usual place) and, unless ``MALBOOK_OFFLINE``
-    is 1, the file's public home.
+    is 1, the file's public home. A busy server or a dropped connection gets three more tries.
 
     Parameters
     ----------
@@ -86,10 +87,8 @@ def fetch(name: str) -> Path:
         state = "the cached copy is damaged" if cached.exists() else "it is not in the cache"
         raise _unavailable(name, f"{state}, and MALBOOK_OFFLINE forbids a download")
 
-    # Pooch downloads to a temporary file, and moves it into place only if the sum is right.
-    downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
     try:
-        pooch.retrieve(url, f"sha256:{sha256}", name, cached.parent, downloader=downloader)
+        download(url, sha256, cached, timeout=TIMEOUT_SECONDS)
     except requests.HTTPError as error:
         raise _unavailable(name, f"the server refused it ({error})") from error
     except requests.RequestException as error:

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from malbook import cli, datasets
-from malbook.datasets import _field
+from malbook.datasets import _download, _field
 
 CONTENT = b"village,positive\n" * 1000
 
@@ -15,6 +15,9 @@ CONTENT = b"village,positive\n" * 1000
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.paths.append(self.path)
+        if self.server.passing_faults:
+            self.fail_once(*self.server.passing_faults.pop(0))
+            return
         if self.server.fault == "silent":
             self.server.finished.wait(5)
             return
@@ -24,6 +27,16 @@ class Handler(BaseHTTPRequestHandler):
         bodies = {"cut": CONTENT[:5000], "corrupt": CONTENT.upper()}
         self.wfile.write(bodies.get(self.server.fault, CONTENT))
 
+    def fail_once(self, status, retry_after=None):
+        if status == "dropped":
+            return
+        self.send_response(200 if status == "cut" else status)
+        if retry_after:
+            self.send_header("Retry-After", retry_after)
+        self.send_header("Content-Length", str(len(CONTENT)))
+        self.end_headers()
+        self.wfile.write(CONTENT[:5000] if status == "cut" else CONTENT)
+
     def log_message(self, *args):
         pass
 
@@ -32,6 +45,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.paths, server.fault, server.finished = [], None, threading.Event()
+    server.passing_faults, server.waits = [], []
+    monkeypatch.setattr(_download, "sleep", server.waits.append)
     server.cache = tmp_path / "cache"
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -66,6 +81,44 @@ def test_a_bad_download_never_enters_the_cache(server, monkeypatch, fault, messa
     with pytest.raises(datasets.FieldDataUnavailableError, match=message):
         datasets.fetch("x.csv")
     assert list(server.cache.iterdir()) == []
+
+
+@pytest.mark.parametrize("fault", [429, 500, 502, 503, 504, "dropped", "cut"])
+def test_a_passing_fault_is_tried_again_after_longer_and_longer(server, fault):
+    server.passing_faults = [(fault,)] * 3
+    assert datasets.fetch("x.csv").read_bytes() == CONTENT
+    assert server.waits == [1, 2, 4]
+
+
+def test_the_fourth_failure_is_the_last(server):
+    server.passing_faults = [(503,)] * 9
+    with pytest.raises(datasets.FieldDataUnavailableError, match=r"503.*malbook fetch"):
+        datasets.fetch("x.csv")
+    assert (len(server.paths), len(server.waits)) == (4, 3)
+
+
+@pytest.mark.parametrize(
+    ("header", "wait"),
+    [
+        ("7", 7),
+        ("86400", 30),
+        ("Fri, 01 Jan 2100 00:00:00 GMT", 30),
+        ("Sat, 01 Jan 2000 00:00:00 GMT", 1),
+        ("soon", 1),
+    ],
+)
+def test_retry_after_is_obeyed_within_bounds(server, header, wait):
+    server.passing_faults = [(429, header)]
+    datasets.fetch("x.csv")
+    assert server.waits == [wait]
+
+
+@pytest.mark.parametrize("fault", ["gone", "corrupt"])
+def test_a_lasting_fault_is_not_tried_again(server, fault):
+    server.fault = fault
+    with pytest.raises(datasets.FieldDataUnavailableError):
+        datasets.fetch("x.csv")
+    assert (len(server.paths), server.waits) == (1, [])
 
 
 def test_a_damaged_cache_is_mended(server):
