@@ -5,6 +5,7 @@ import functools
 import gzip
 import json
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,8 +18,10 @@ from malbook._paths import DATA
 
 FOLDER = DATA / "geography"
 
-#: The west, east, south and north edges of the layers.
+#: The west, east, south and north edges of Africa's layers.
 FRAME = (-30, 68, -40, 42)
+#: The layers whose names start with ``world_`` hold the rest, this far from the equator.
+WORLD_LATITUDE = 60
 CELLS_PER_DEGREE = 10
 
 OTHER_NAMES = {
@@ -29,6 +32,20 @@ OTHER_NAMES = {
     "The Gambia": "Gambia",
     "United Republic of Tanzania": "Tanzania",
 }
+OTHER_WORLD_NAMES = {
+    "Bolivia (Plurinational State of)": "Bolivia",
+    "Burma": "Myanmar",
+    "Democratic People's Republic of Korea": "North Korea",
+    "East Timor": "Timor-Leste",
+    "Iran (Islamic Republic of)": "Iran",
+    "Lao PDR": "Laos",
+    "Lao People's Democratic Republic": "Laos",
+    "Republic of Korea": "South Korea",
+    "Syrian Arab Republic": "Syria",
+    "Türkiye": "Turkey",
+    "Venezuela (Bolivarian Republic of)": "Venezuela",
+    "Viet Nam": "Vietnam",
+}
 MALI_VARIABLES = {
     "rainy_months": {"long_name": "Rainy season", "units": "months"},
     "temperature": {"long_name": "March-May temperature", "units": "°C"},
@@ -38,12 +55,14 @@ MALI_VARIABLES = {
 
 
 def border(country: str) -> shapely.Geometry:
-    """Load the outline of an African country, with its islands and its share of any lakes.
+    """Load the outline of a country, with its islands and its share of any lakes.
+
+    There is one for every African country, and for every other that has had malaria since 2000.
 
     Parameters
     ----------
     country
-        Its English name, in any case.
+        Its English name or WHO's, in any case, with or without accents.
 
     Returns
     -------
@@ -55,26 +74,28 @@ def border(country: str) -> shapely.Geometry:
     >>> [round(edge) for edge in border("Mali").bounds]
     [-12, 10, 4, 25]
     """
-    return shapes("countries")[_country_name(country)]
+    name = _country_name(country)
+    return shapes("countries" if is_african(name) else "world_countries")[name]
 
 
 def towns(country: str) -> pd.DataFrame:
-    """Load the towns of an African country, the largest first.
+    """Load the towns of an African or malarious country, the largest first.
 
     Mali has all 94 that GeoNames lists; other countries have those of 10,000 people or more.
 
     Parameters
     ----------
     country
-        Its English name, in any case.
+        Its name, as for `border`.
 
     Returns
     -------
     pandas.DataFrame
         ``name``, ``longitude``, ``latitude`` and ``population``.
     """
-    table = all_towns()
-    table = table[table["country"] == _country_name(country)]
+    name = _country_name(country)
+    table = all_towns() if is_african(name) else world_towns()
+    table = table[table["country"] == name]
     table = table.drop(columns="country").reset_index(drop=True)
     table.attrs["source"] = _source("towns.csv")
     return table
@@ -102,7 +123,10 @@ def mali_covariates() -> xr.Dataset:
 
 @functools.cache
 def shapes(layer: str) -> Mapping[str, shapely.Geometry]:
-    """Return the named shapes of the layer ``countries``, ``lakes`` or ``rivers``."""
+    """Return the named shapes of the layer ``countries``, ``lakes`` or ``rivers``.
+
+    Those are Africa's. With ``world_`` before it, a layer holds the rest of the world.
+    """
     features = json.loads(gzip.decompress((FOLDER / f"{layer}.geojson.gz").read_bytes()))
     return {
         feature["properties"]["name"]: shapely.geometry.shape(feature["geometry"])
@@ -111,8 +135,18 @@ def shapes(layer: str) -> Mapping[str, shapely.Geometry]:
 
 
 def all_towns() -> pd.DataFrame:
-    """Return the towns of every country."""
+    """Return the towns of every African country."""
     return pd.read_csv(FOLDER / "towns.csv", keep_default_na=False)
+
+
+def world_towns() -> pd.DataFrame:
+    """Return the towns of the malarious countries outside Africa."""
+    return pd.read_csv(FOLDER / "world_towns.csv.gz", keep_default_na=False)
+
+
+def is_african(country: str) -> bool:
+    """Tell whether a country is in Africa's layers."""
+    return _country_name(country) in shapes("countries")
 
 
 def grid_over(longitude: ArrayLike, latitude: ArrayLike) -> xr.Dataset:
@@ -145,14 +179,24 @@ def _country_name(country: str) -> str:
     """Return the layers' spelling of a country's name, or raise an error that suggests some."""
     if not isinstance(country, str):
         raise TypeError(f"country is {country!r}, but must be a name such as 'Mali'")
-    names = [name for name in shapes("countries") if name]
-    spellings = {name.casefold(): name for name in names}
-    spellings |= {other.casefold(): name for other, name in OTHER_NAMES.items()}
-    wanted = country.strip().casefold()
-    if wanted in spellings:
-        return spellings[wanted]
+    wanted = _plain(country)
+    spellings: dict[str, str] = {}
+    # Africa comes first, so that its countries never wait for the larger layer.
+    for layer, others in [("countries", OTHER_NAMES), ("world_countries", OTHER_WORLD_NAMES)]:
+        spellings |= {_plain(name): name for name in shapes(layer) if name}
+        spellings |= {_plain(other): name for other, name in others.items()}
+        if wanted in spellings:
+            return spellings[wanted]
+    names = sorted(set(spellings.values()))
     near = [spelling for spelling in spellings if wanted in spelling.split()]
     near += difflib.get_close_matches(wanted, spellings, cutoff=0.7)
     suggestions = " or ".join(dict.fromkeys(repr(spellings[spelling]) for spelling in near))
     advice = f"did you mean {suggestions}?" if near else f"choose from {names}"
-    raise ValueError(f"there is no African country {country!r}; {advice}")
+    raise ValueError(f"there is no African or malarious country {country!r}; {advice}")
+
+
+def _plain(name: str) -> str:
+    """Strip a name of its case, its accents and the article of WHO's "Niger (the)"."""
+    letters = unicodedata.normalize("NFKD", name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return bare.strip().casefold().removesuffix(" (the)")

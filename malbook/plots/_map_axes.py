@@ -19,7 +19,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, Transform
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from malbook.plots._map_view import View
@@ -41,17 +41,36 @@ HALO = [withStroke(linewidth=2.2, foreground="white")]
 SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
 
 
+class TwoTurns(crs.PlateCarree):
+    """Plain longitude and latitude, with room for a map to run on past 180°."""
+
+    @property
+    def x_limits(self) -> tuple[float, float]:
+        """The least and the greatest longitude."""
+        return -360, 360
+
+    @property
+    def boundary(self) -> shapely.LinearRing:
+        """The edge of all that can be drawn."""
+        return shapely.box(-360, -90, 360, 90, ccw=False).exterior
+
+    def _as_mpl_transform(self, axes: GeoAxes) -> Transform:
+        """Leave longitudes as they are: Cartopy's own transform would fold them back at 180°."""
+        return axes.transData
+
+
 class MapAxes(GeoAxes):
     """Axes in degrees of longitude and latitude, which keep their town names apart."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, projection=crs.PlateCarree(), **kwargs)
+    def __init__(self, *args: Any, view: View, **kwargs: Any) -> None:
+        projection = TwoTurns() if view.crosses_180 else crs.PlateCarree()
+        super().__init__(*args, projection=projection, **kwargs)
+        self._view = view
         self._towns: list[tuple[Line2D, Annotation]] = []
 
-    def furnish(
-        self, view: View, layers: Mapping[str, shapely.Geometry], towns: pd.DataFrame
-    ) -> None:
+    def furnish(self, layers: Mapping[str, shapely.Geometry], towns: pd.DataFrame) -> None:
         """Fix the extent, and add the layers, the towns and the scale bar."""
+        view = self._view
         self._add_frame(view)
         for name, style in LAYER_STYLES.items():
             patch = PathPatch(_path(layers[name]), zorder=LAYER_LEVEL, joinstyle="round", **style)
@@ -63,6 +82,8 @@ class MapAxes(GeoAxes):
 
     def scatter(self, *args: Any, **kwargs: Any) -> Any:
         """Draw points above the water, so that the sea hides no survey on the coast."""
+        if args and self._view.crosses_180 and not {"transform", "data"} & set(kwargs):
+            args = (self._view.wrap(args[0]), *args[1:])
         return super().scatter(*args, **{"zorder": POINT_LEVEL, **kwargs})
 
     def imshow(self, *args: Any, **kwargs: Any) -> Any:

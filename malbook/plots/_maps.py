@@ -19,7 +19,7 @@ def maps(
     figsize: tuple[float, float] | None = None,
     towns: int = 6,
 ) -> tuple[Figure, Any]:
-    """Make a figure of maps of one part of Africa, ready for data to be drawn on them.
+    """Make a figure of maps of one country or region, ready for data to be drawn on them.
 
     Each map has the sea, lakes, rivers, borders, towns, a scale bar and degree labels, all
     from files that come with the book. Draw in plain longitude and latitude, with no
@@ -29,7 +29,9 @@ def maps(
     Parameters
     ----------
     region
-        The name of a country, or ``(west, east, south, north)`` in degrees.
+        The name of a country, or ``(west, east, south, north)`` in degrees. A box across
+        180° is ``(170, 190, ...)`` or ``(170, -170, ...)``. On it ``scatter`` takes either
+        kind of longitude; for anything else, count on past 180.
     nrows, ncols
         The number of rows and columns of maps.
     figsize
@@ -68,12 +70,11 @@ def maps(
         figsize = WIDTH_INCHES, nrows * (max(height, 1) + 0.35) + 0.25
 
     # The compressed layout is the constrained one, with the gaps between maps closed up.
-    figure, axes = plt.subplots(
-        nrows, ncols, figsize=figsize, layout="compressed", subplot_kw={"axes_class": MapAxes}
-    )
+    kind = {"axes_class": MapAxes, "view": view}
+    figure, axes = plt.subplots(nrows, ncols, figsize=figsize, layout="compressed", subplot_kw=kind)
     layers, places = view.layers(), view.towns(towns)
     for ax in figure.axes:
         assert isinstance(ax, MapAxes)
-        ax.furnish(view, layers, places)
+        ax.furnish(layers, places)
         ax.label_outer()
     return figure, axes

@@ -3,6 +3,7 @@ import sys
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 import shapely
@@ -30,7 +31,8 @@ def test_every_file_is_credited_and_the_folder_is_small():
     assert set(sources) == {path.name for path in files} - {"cut.py", "sources.toml"}
     for entry in sources.values():
         assert set(entry) == {"content", "source", "licence", "wheels", "stands_in_for"}
-    assert sum(path.stat().st_size for path in files) < 2.2e6
+    everything = _geography.FOLDER.parent.rglob("*")
+    assert sum(path.stat().st_size for path in everything) < 5e6
 
 
 def test_the_cutting_script_names_the_wheels_that_it_lacks(tmp_path):
@@ -41,7 +43,16 @@ def test_the_cutting_script_names_the_wheels_that_it_lacks(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("country", "km2"), [("Mali", 1_240_192), ("Tanzania", 947_303), ("Somalia", 637_657)]
+    ("country", "km2"),
+    [
+        ("Mali", 1_240_192),
+        ("Tanzania", 947_303),
+        ("Somalia", 637_657),
+        ("Brazil", 8_515_767),
+        ("Cambodia", 181_035),
+        ("French Guiana", 83_846),
+        ("Papua New Guinea", 462_840),
+    ],
 )
 def test_a_border_holds_the_countrys_official_area(country, km2):
     area, _ = GLOBE.geometry_area_perimeter(datasets.border(country))
@@ -51,6 +62,7 @@ def test_a_border_holds_the_countrys_official_area(country, km2):
 def test_the_layers_are_valid_and_fill_the_stated_frame():
     for layer in ("countries", "lakes", "rivers"):
         assert shapely.is_valid(list(_geography.shapes(layer).values())).all()
+        assert shapely.is_valid(list(_geography.shapes(f"world_{layer}").values())).all()
     _, _, east, north = _geography.shapes("countries")[""].bounds
     assert (east, north) == _geography.FRAME[1::2]
 
@@ -68,13 +80,38 @@ def test_a_country_may_be_spelled_in_other_ways(given, meant):
     [
         ("Tanzanie", "did you mean 'Tanzania'"),
         ("Congo", "'Democratic Republic of the Congo' or 'Republic of the Congo'"),
-        ("Peru", "choose from .*'Mali'"),
+        ("Norway", "choose from .*'Mali'"),
         ("", "choose from"),
     ],
 )
 def test_an_unknown_country_gets_suggestions(loader, country, advice):
     with pytest.raises(ValueError, match=advice):
         loader(country)
+
+
+@pytest.mark.parametrize(
+    ("country", "town"),
+    [
+        ("Viet Nam", "Hanoi"),
+        ("Republic of Korea (the)", "Seoul"),
+        ("turkiye", "Ankara"),
+        ("Sao Tome and Principe", "São Tomé"),
+        ("Mayotte", "Mamoudzou"),
+        ("Solomon Islands", "Honiara"),
+        ("Vanuatu", "Port-Vila"),
+    ],
+)
+def test_a_country_holds_its_capital(country, town):
+    place = datasets.towns(country).set_index("name").loc[town]
+    assert datasets.border(country).dwithin(shapely.Point(*place[["longitude", "latitude"]]), 0.03)
+
+
+def test_every_country_in_whos_report_has_a_border_that_holds_its_towns(field):
+    towns = pd.concat([_geography.all_towns(), _geography.world_towns()]).groupby("country")
+    for country in field(datasets.who_estimates).index.unique("country"):
+        places = towns.get_group(_geography._country_name(country))[["longitude", "latitude"]]
+        largest = shapely.points(places.head(20))
+        assert shapely.dwithin(datasets.border(country), largest, 0.05).mean() > 0.8, country
 
 
 def test_malis_towns_are_in_mali():

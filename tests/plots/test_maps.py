@@ -16,6 +16,7 @@ from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 
 from malbook import datasets, plots
+from malbook.datasets import _geography
 from malbook.plots import _map_axes
 
 COAST = (38.8, 41.3, -4.8, -1.7)
@@ -121,12 +122,47 @@ def test_crowded_names_stay_apart_and_inside(region, largest):
     assert all(axes[0].bbox.contains(*xy) for box in boxes.values() for xy in box.corners())
 
 
+@pytest.mark.parametrize(
+    ("region", "town", "land", "sea"),
+    [
+        ("Haiti", "Port-au-Prince", (-72.3, 19.45), (-73.5, 19.3)),
+        ((43, 50, 11, 17), "Sanaa", (47, 15), (48, 12.5)),  # inside the frame of Africa's layers
+        ((278, 290, -16, -8), "Lima", (283.5, -11), (280, -13)),
+    ],
+)
+def test_other_continents_have_their_land_sea_and_towns(region, town, land, sea):
+    _, ax = plots.maps(region, towns=1)
+    assert list(names(ax)) == [town]
+    assert_allclose(colour_at(ax, *land), to_rgb(_map_axes.LAND), atol=0.04)
+    assert_allclose(colour_at(ax, *sea), to_rgb(_map_axes.WATER))
+
+
+@pytest.mark.parametrize("east", [190, -170])
+def test_a_map_runs_on_across_180_degrees(east):
+    _, ax = plots.maps((176, east, -20, -12))
+    assert_allclose(ax.get_xlim(), (176, 190))
+    ax.pcolormesh([185, 189], [-15, -13], [[1]], cmap=mpl.colors.ListedColormap(["red"]))
+    ax.scatter([179, 183, -175], [-14, -14, -18], color="blue")
+    assert_allclose(colour_at(ax, 360 - 172.45, -13.62), to_rgb("red"))  # Savai'i, in Samoa
+    for point in [(179, -14), (183, -14), (185, -18)]:
+        assert_allclose(colour_at(ax, *point), to_rgb("blue"))
+
+
+def test_africa_does_not_open_the_worlds_layers(monkeypatch):
+    opened, shapes = set(), _geography.shapes
+    monkeypatch.setattr(_geography, "shapes", lambda layer: opened.add(layer) or shapes(layer))
+    monkeypatch.delattr(_geography, "world_towns")
+    for region in ("Djibouti", COAST):
+        plots.maps(region)
+    assert opened == {"countries", "lakes", "rivers"}
+
+
 def test_suburbs_are_passed_over():
     _, ax = plots.maps("Mali")
     assert list(names(ax)) == ["Bamako", "Sikasso", "Ségou", "Kayes", "Mopti", "Gao"]
 
 
-@pytest.mark.parametrize("region", ["Mali", "South Africa", COAST])
+@pytest.mark.parametrize("region", ["Mali", "South Africa", "India", COAST, (170, 190, -20, -10)])
 def test_the_scale_bar_is_true_across_and_up_the_middle(region):
     figure, ax = plots.maps(region)
     figure.canvas.draw()
@@ -153,7 +189,9 @@ def test_open_sea_empty_desert_and_small_islands_can_be_drawn(region):
         ((38.8, 41.3), "a country's name or"),
         ((38.8, -4.8, 41.3, -1.7), "west < east"),
         ((38.8, 41.3, np.nan, -1.7), "missing at position 2"),
-        ((100, 110, 10, 20), "cover only Africa"),
+        ((50, -20, 10, 20), "west < east"),
+        ((100, 110, 50, 70), "within 60° of the equator"),
+        ((500_000, 600_000, 10, 20), "in degrees"),
     ],
 )
 def test_a_bad_region_is_refused_before_a_figure_opens(region, message):
