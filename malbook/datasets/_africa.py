@@ -1,9 +1,12 @@
 """Field data for the whole continent: EIRs, prevalence, people and WHO's estimates of burden."""
 
+import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
 from malbook import _checks
+from malbook._checks import Floats
 from malbook.datasets import _field, _geography, _r_files
 from malbook.io._rasters import read_raster
 
@@ -11,6 +14,10 @@ WHO_NAMES = _geography.OTHER_NAMES | {
     "Congo": "Republic of the Congo",
     "Sao Tome and Principe": "São Tomé and Príncipe",
 }
+EARTH_RADIUS_KM = 6371.0
+PIXELS_ACROSS = 20  # a cell of the population files is the mean of 20 by 20 pixels
+# The layers give this lake its former size, and people now live on most of its bed.
+LAKE_CHAD = shapely.box(13, 12.3, 15.5, 14.5)
 
 
 def eir_prevalence_pairs() -> pd.DataFrame:
@@ -45,6 +52,10 @@ def africa_prevalence() -> xr.DataArray:
 def africa_population(year: int = 2010) -> xr.DataArray:
     """Load WorldPop's density of people in Africa, without the Comoros and São Tomé.
 
+    The files hold the mean number of people in a cell's pixels of 30 seconds of arc, leaving
+    out the pixels on water. We convert that with the book's own coasts and lakes. Cabo Verde,
+    Mauritius and the Seychelles are absent too.
+
     Parameters
     ----------
     year
@@ -54,14 +65,18 @@ def africa_population(year: int = 2010) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        People per km² in cells of 10 minutes of arc, and NaN on water.
-        `exposure.regrid_population` turns it into counts.
+        People per km² in cells of 10 minutes of arc, and NaN on open water. The km² are those
+        of the whole cell, with any water in it, so density times area is the cell's people.
+        `exposure.regrid_population` gives those counts, and its ``land`` keeps them ashore.
     """
     _checks.single_number(year, "year", minimum=2000, maximum=2020)
     first, last = (_layer(f"afripop{end}.tif", "density") for end in (2000, 2020))
     elapsed = (year - 2000) / 20
     # The two grids differ in their tenth decimal, which xarray would take for no overlap.
-    density = first.to_numpy() ** (1 - elapsed) * last.to_numpy() ** elapsed
+    per_pixel = first.to_numpy() ** (1 - elapsed) * last.to_numpy() ** elapsed
+    # A cell with a value has some land, even if that is an islet which our coast lacks.
+    people = per_pixel * _land_pixels(first).clip(min=1)
+    density = (people / _cell_km2(first)).astype(first.dtype)
     return first.copy(data=density).assign_attrs(units="people per km²")
 
 
@@ -98,6 +113,33 @@ def who_estimates() -> pd.DataFrame:
 def _exact(cells: pd.Series) -> pd.Series:
     """Read numbers, and give NaN for a gap or a mere limit."""
     return cells.mask(cells.str.startswith("≤", na=False)).astype("Float64").astype(float)
+
+
+def _land_pixels(grid: xr.DataArray) -> Floats:
+    """Count the pixels of each cell that are in neither the sea nor a lake."""
+    from rasterio import Affine, features  # slow to import
+
+    land = [(country, 1) for country in _geography.shapes("countries").values()]
+    lakes = shapely.get_parts(_geography.shapes("lakes")["lakes"])
+    water = [(lake, 0) for lake in lakes if not lake.intersects(LAKE_CHAD)]
+    x, y = grid["longitude"].to_numpy(), grid["latitude"].to_numpy()
+    dx, dy = x[1] - x[0], y[1] - y[0]
+    dry = features.rasterize(
+        land + water,
+        out_shape=(len(y) * PIXELS_ACROSS, len(x) * PIXELS_ACROSS),
+        transform=Affine(
+            dx / PIXELS_ACROSS, 0, x[0] - dx / 2, 0, dy / PIXELS_ACROSS, y[0] - dy / 2
+        ),
+        dtype="uint8",
+    )
+    return dry.reshape(len(y), PIXELS_ACROSS, len(x), PIXELS_ACROSS).sum(axis=(1, 3), dtype=float)
+
+
+def _cell_km2(grid: xr.DataArray) -> Floats:
+    """Return the area on the sphere of the square cells in each row, as a column."""
+    latitude = np.radians(grid["latitude"].to_numpy())[:, None]
+    side = abs(latitude[1] - latitude[0])
+    return EARTH_RADIUS_KM**2 * side * (np.sin(latitude + side / 2) - np.sin(latitude - side / 2))
 
 
 def _layer(file: str, name: str) -> xr.DataArray:

@@ -1,10 +1,14 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
+import rasterio
+import rdata
 from scipy import stats
 
 from malbook import _paths, datasets, exposure, openmalaria
+from malbook.datasets import _africa
 
 
 def test_both_tables_have_the_same_43_countries_of_the_maps():
@@ -56,13 +60,40 @@ def test_method_a_needs_its_minus_sign_to_fit_the_field_pairs(field):
     assert (abs(z) < stats.norm.ppf(0.975)).mean() == pytest.approx(0.88, abs=0.005)
 
 
-def test_the_rasters_put_about_the_right_number_of_people_in_nigeria(field):
+def test_the_rasters_are_whole(field):
     prevalence, density = field(datasets.africa_prevalence), field(datasets.africa_population)
     assert (prevalence.count(), density.count()) == (890_764, 92_735)
+
+
+def test_an_inland_cell_holds_400_of_the_files_pixels(field):
+    density = field(datasets.africa_population, 2020)
     people = exposure.regrid_population(density, density, per_km2=True)
-    inside = exposure.rasterise({"Nigeria": datasets.border("Nigeria")}, density).notnull()
-    # The United Nations estimate about 160 million in 2010, and these files run low.
-    assert 125e6 < people.where(inside).sum() < 165e6
+    with rasterio.open(datasets.fetch("afripop2020.tif")) as file:
+        for x, y in [(8.5, 12), (28, -26.2), (3, 35)]:  # Kano, Johannesburg and the Atlas
+            found = people.sel(longitude=x, latitude=y, method="nearest")
+            assert found == pytest.approx(400 * next(file.sample([(x, y)]))[0], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Missing constructor for R class")
+@pytest.mark.parametrize("year", [2000, 2010, 2020])
+def test_national_totals_agree_with_the_table_of_regions(field, year):
+    table = rdata.read_rds(field(datasets.fetch, "pop_2000-2022.rds"))
+    table = table[table["year"] == year].groupby("name_0")["pop_total"].sum()
+    table = table.rename(_africa.WHO_NAMES)
+    names = datasets.published("national_eir").index.drop(["Comoros", "São Tomé and Príncipe"])
+
+    grid, density = field(datasets.africa_prevalence), field(datasets.africa_population, year)
+    regions = exposure.rasterise({name: datasets.border(name) for name in names}, grid)
+    land = regions.notnull() & (regions["longitude"] < 51.2)  # the files' eastern edge
+    people = exposure.regrid_population(density, grid, per_km2=True, land=land)
+    totals = pd.Series(people.values.ravel()).groupby(regions.values.ravel()).sum()
+    ratio = totals / table[names]
+
+    # The two sources differ for some countries, but not on the whole.
+    assert totals.sum() == pytest.approx(table[names].sum(), rel=0.05)
+    assert ratio.median() == pytest.approx(1, abs=0.05)
+    # Counting the sea would put Senegal, with Dakar on its peninsula, 80% too high in 2020.
+    assert ratio[["Senegal", "Mozambique", "Madagascar"]].between(0.9, 1.1).all()
 
 
 def test_who_estimates_keep_limits_apart_from_numbers(field):
