@@ -20,6 +20,7 @@ dependencies:
       - matplotlib==3.11.2
       - nbclient==0.11.0
       - nbformat==5.11.1
+      - netCDF4==1.7.6
       - numba==0.68.1
       - numpy==2.4.6
       - pandas==3.1.2

@@ -44,7 +44,7 @@ class Column:
         """Each cell that occurs, in order of appearance."""
         return self._factors[1]
 
-    def spread(self, values: ArrayLike, dtype: Any = float) -> pd.Series:
+    def spread(self, values: Any, dtype: Any = float) -> pd.Series:
         """Give each line its value, from one for each of the `distinct` cells."""
         return pd.Series(np.asarray(values, dtype)[self._factors[0]], self.cells.index, dtype)
 
@@ -60,7 +60,7 @@ class Column:
     @functools.cached_property
     def missing(self) -> NDArray[np.bool_]:
         """Which cells are empty, or say that they are."""
-        gaps = [isinstance(cell, str) and cell.lower() in MISSING for cell in self.distinct]
+        gaps = [isinstance(x, str) and len(x) < 5 and x.lower() in MISSING for x in self.distinct]
         return self.spread(gaps, bool).to_numpy()
 
     def line(self, number: float) -> str:

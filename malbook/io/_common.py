@@ -36,7 +36,7 @@ def results(column: Column) -> pd.Series:
         values = values.mask(column.cells.isin(["-", "–", "−"]), 0.0)
     column.require(
         values.notna() | column.missing,
-        "but must be a result such as 1 or 0, positive or negative; empty the cell if there is none",
+        "but must be a result such as 1 or 0, positive or negative; empty it if there is none",
     )
     return values
 

@@ -17,7 +17,7 @@ SUFFIXES = (*R_SUFFIXES, ".dta", ".sav", ".zsav")
 
 
 def in_memory(frame: pd.DataFrame) -> Grid:
-    """Number the rows by the index if that holds distinct whole numbers, or else from 0."""
+    """Label the rows by the index if that holds distinct whole numbers, or else from 0."""
     index = frame.index
     numbered = pd.api.types.is_integer_dtype(index) and index.is_unique and (index >= 0).all()
     if getattr(frame, "active_geometry_name", None):

@@ -63,7 +63,7 @@ def require_small(name: str, size: int, state: str = "") -> None:
         )
 
 
-def chosen_sheets(name: str, titles: list[str], sheet: str | int, kind: str) -> list[str]:
+def chosen_sheets(name: str, titles: list[str], sheet: str | int | None, kind: str) -> list[str]:
     """Pick a sheet, or a table of a workspace, by its title or position."""
     if chosen := [title for position, title in enumerate(titles) if sheet in (position, title)]:
         return chosen

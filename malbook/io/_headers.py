@@ -17,11 +17,18 @@ COUNTS: Vocabulary = {
 COUNT_PHRASES: Vocabulary = {
     "examined": [
         *(f"{test} examined" for test in ("", "pf", "rdt", "microscopy")),
-        *("sample size", "slides read", "lames lues", "effectif", "effectif examined", "tests"),
+        *("sample size", "effectif", "effectif examined", "tests"),
     ],
     "positive": [
         f"{test} positive" for test in ("", "rdt", "microscopy", "pcr", "tests", "examined")
     ],
+}
+# These are only suggested, when a column is missing.
+HINTS: Vocabulary = {
+    "examined": ["slides read", "lames lues", "denominator", "size", "total", "children", "seen"],
+    "positive": ["parasites", "parasitaemia", "infections", "cases", "carriers", "porteurs"],
+    "longitude": ["east", "est"],
+    "latitude": ["north", "nord"],
 }
 CALENDAR: Vocabulary = {
     "date": ["survey_date", "collection_date"],
@@ -143,16 +150,19 @@ def likeliest(headers: Sequence[str], spellings: Mapping[str, Sequence[str]]) ->
     """Pair our names with the headers that come nearest to their ``spellings``, if any is near."""
 
     def likeness(header: str, spelling: str) -> float:
-        shared = len(meaning(header) & meaning(spelling)) / max(len(meaning(spelling)), 1)
-        return difflib.SequenceMatcher(None, _key(header), _key(spelling)).ratio() + shared / 2
+        says = bool(meaning(spelling)) and meaning(spelling) <= meaning(header)
+        short, long = sorted([_key(header), _key(spelling)], key=len)
+        holds = len(short) > 2 and (long.startswith(short) or _key(spelling) in _key(header))
+        ratio = difflib.SequenceMatcher(None, _key(header), _key(spelling)).ratio()
+        return ratio + 0.6 * (says or holds)
 
     scores = [
-        (max(likeness(header, spelling) for spelling in own), name, header)
+        (max(likeness(header, each) for each in [*own, *HINTS.get(name, ())]), name, header)
         for name, own in spellings.items()
         for header in headers
     ]
     pairs: dict[str, str] = {}
     for score, name, header in sorted(scores, reverse=True):
-        if score > 0.55 and name not in pairs and header not in pairs.values():
+        if score > 0.65 and name not in pairs and header not in pairs.values():
             pairs[name] = header
     return {name: pairs[name] for name in spellings if name in pairs}

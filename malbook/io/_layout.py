@@ -1,10 +1,11 @@
 """Find the table in a file: its format, its header, and the rows under that."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from malbook.io import _frames, _grid, _text, _workbooks
 from malbook.io._grid import Cell, Grid
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Header = tuple[int, list[Cell]]
 
 HEADER_WITHIN = 50  # rows that are not empty
@@ -62,7 +63,8 @@ def find_header(
         if top:
             header = max(top, key=score)
             below = itertools.chain(top[top.index(header) + 1 :], rows)
-            candidates.append((grid._replace(rows=below), header))
+            if grid.delimiter != " " or score(header)[0]:
+                candidates.append((grid._replace(rows=below), header))
     candidates.sort(key=lambda candidate: score(candidate[1]), reverse=True)
     known = [score(header)[0] for _, header in candidates]
     if faults and not any(known):
@@ -70,7 +72,7 @@ def find_header(
     if not candidates:
         raise ValueError(f"{grids[0].source} is empty")
     grid, header = candidates[0]
-    if not any(known):
+    if not any(known) and not 1 < score(header)[1] == len(header[1]):
         raise ValueError(
             f"{grid.source} has no header with any of {wanted}; the likeliest row holds "
             f"{header[1][:20]}. Add a header row, or name its columns with columns="
@@ -129,7 +131,12 @@ def body(grid: Grid, header: Header) -> pd.DataFrame:
 
 def _tidy(values: Sequence[Any]) -> np.ndarray:
     """Make cells of a column's values, working on each distinct one only once."""
-    codes, distinct = pd.factorize(np.array(values, dtype=object))  # a gap gets the code -1
+    column = np.array(values, dtype=object)
+    with contextlib.suppress(TypeError):  # unless all are text, which is mostly tidy already
+        text = "|".join(["", *values, ""])
+        if text.isascii() and text.isprintable() and not any(x in text for x in ("  ", " |", "| ")):
+            return column
+    codes, distinct = pd.factorize(column)  # a gap gets the code -1
     return np.array([*map(_grid.cell, distinct), ""], dtype=object)[codes]
 
 

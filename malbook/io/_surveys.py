@@ -1,15 +1,15 @@
 """Read prevalence surveys."""
 
-import dataclasses
-import warnings
 from collections.abc import Collection, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from malbook.io import _ages, _common, _dates, _headers
-from malbook.io._table import DecimalMark, FilePath, Table, read_table, require_choice
+from malbook import _checks
+from malbook.io import _ages, _common, _headers, _outcomes, _people, _repeats, _times
+from malbook.io._column import warn
+from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 
 VOCABULARY: _headers.Vocabulary = {
     "survey": ["survey_id", "id"],
@@ -19,20 +19,31 @@ VOCABULARY: _headers.Vocabulary = {
     "age_to": ["upper_age", "age_upper", "max_age", "age_max"],
     **_headers.COUNTS,
     "date": _headers.CALENDAR["date"],
-    "month": [],
-    "month_start": [],
-    "month_end": [],
-    "year_start": [],
-    "year_end": [],
+    **{name: [] for name in ("month", "month_start", "month_end", "year_start", "year_end")},
 }
-# Rows that differ in one of these count the same people twice, or different things.
-ASSAY = ["species", "method"]
-OCCASION = ["date", "year", "year_start", "month"]
+PHRASES: _headers.Vocabulary = {
+    "longitude": ["longitude", "x coord", "x coordinate", "coordonnee x"],
+    "latitude": ["latitude", "y coord", "y coordinate", "coordonnee y"],
+    "age": ["age", "age group", "age mois", "age year"],
+    "age_from": ["lower age", "start age", "lower age mois", "lower age limit"],
+    "age_to": ["upper age", "end age", "upper age mois", "upper age limit"],
+    **_headers.COUNT_PHRASES,
+    **_outcomes.PHRASES,
+    **{name: [name] for name in _times.NAMES},
+    "method": ["method", "test", "test method", "test type", "type method", "test used"],
+}
+ADVICE = {
+    "age": "if the file states no ages, pass them, as in ages=(2, 10)",
+    "positive": "a column for 'prevalence', or for each person's 'result', would serve too",
+}
 
 
 def read_surveys(
-    path: FilePath,
+    path: Source,
     *,
+    ages: tuple[float, float] | None = None,
+    crs: Any = None,
+    percent: bool | None = None,
     upper_age: Literal["inclusive", "exclusive"] | None = None,
     age_labels: Mapping[str, str] | None = None,
     drop_incomplete: bool = False,
@@ -43,16 +54,24 @@ def read_surveys(
     decimal: DecimalMark | None = None,
     day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """Read prevalence surveys, with one row for each age group of a survey.
+    """Read prevalence surveys, with a row for each age group or for each person.
 
     Rows that share a survey id are one survey, and must share their coordinates. Without
-    such a column each row is its own survey, numbered from "1", so nothing is pooled.
+    such a column each row is its own survey, numbered from "1", so nothing is pooled. People
+    are grouped into surveys by place and time, and into rows by year of age.
 
     Parameters
     ----------
     path
-        A CSV, TSV or xlsx file of up to 50 MB, with coordinates in degrees, the numbers
-        examined and positive, and ages as one column of text or two of bounds.
+        Text, a workbook, or an R, Stata or SPSS file, of up to 50 MB; or a DataFrame or
+        GeoDataFrame. It has coordinates, ages, and either the number examined with the
+        positives or the prevalence, or each person's result.
+    ages
+        The half-open band, in years, of rows that state none.
+    crs
+        The system of the coordinates, such as ``"EPSG:32736"``, if not degrees of WGS 84.
+    percent
+        Whether a prevalence is a percentage, for a file in which nothing shows it.
     upper_age
         Whether a group "2 to 9" takes in nine-year-olds. By default it does in text such
         as ``2-9`` and under the header ``upper_age`` or ``max_age``, but not ``age_to``.
@@ -60,11 +79,13 @@ def read_surveys(
         What the file's own labels mean, such as ``{"infants": "<1", "2-Sep": "2-9"}``.
     drop_incomplete
         Leave out rows that lack an id, a coordinate, an age or a count, with a warning.
-        By default they are an error.
+        By default they are an error, unless they have no counts at all or the file says
+        that their place is withheld.
     columns
         Our names mapped to the file's headers, such as ``{"examined": "Slides read"}``.
     sheet
-        A sheet's name, or its position from 0. By default, the one that holds the table.
+        The name of a sheet, or of a table in an R workspace, or its position from 0. By
+        default, the one that holds the surveys.
     skip_lines
         Lines to leave out, such as totals, numbered from 1 as in error messages.
     encoding
@@ -79,139 +100,128 @@ def read_surveys(
     pandas.DataFrame
         ``survey`` (text), ``longitude``, ``latitude``, ``age_from`` and ``age_to`` (years,
         half-open, perhaps infinite), ``examined`` and ``positive``. Then ``month`` (1 to
-        12) if the file has months or dates, and the other columns, named in snake case
-        and numeric where they hold numbers.
+        12), ``date``, ``year`` and ``method`` as far as the file has them, and its other
+        columns, named in snake case and numeric where they hold numbers.
     """
     require_choice(upper_age, "upper_age", ["inclusive", "exclusive"])
+    require_choice(percent, "percent", [True, False])
+    if ages is not None:
+        ages = _checks.interval(ages, "ages", "age in years", allow_infinite=True)
+    chosen = dict(columns or {})
     table = read_table(
         path,
         VOCABULARY,
-        columns=columns,
+        PHRASES,
+        columns=chosen,
         sheet=sheet,
         skip_lines=skip_lines,
         encoding=encoding,
         decimal=decimal,
         day_first=day_first,
     )
-    needed = ["longitude", "latitude", *_ages.age_columns(table), "examined", "positive"]
-    if "survey" in table:
-        needed.insert(0, "survey")
-    row_numbers = pd.Series(range(1, len(table.cells) + 1), table.cells.index).astype(str)
-    table = _complete_rows(table, needed, drop_incomplete)
+    table, outcome = _outcomes.choose(table, chosen)
+    people = outcome == ["result"]
+    # Among people, an id may be the person's, and a survey may be a whole campaign.
+    has_ids = "survey" in (chosen if people else table)
+    stated = _ages.age_columns(table)
+    if ages and stated == ["age"] and "age" not in table and "age" not in table.loose:
+        stated = []
+    needed = [*["survey"] * has_ids, "longitude", "latitude", *stated, *outcome]
+    table.require(needed, ADVICE)
 
-    ids = table["survey"].identifiers() if "survey" in table else row_numbers[table.cells.index]
-    ages = _ages.read_ages(table, upper_age, age_labels or {})
-    parts = [ids.rename("survey"), _common.coordinates(table), ages, table.counts(), _times(table)]
-    surveys = pd.concat(parts, axis=1)
-    used = [table.names[name] for name in [*needed, "date", "month"] if name in table]
-    surveys = _common.with_other_columns(surveys, table, used)
+    row_numbers = pd.Series(np.arange(len(table.cells)) + 1, table.cells.index)
+    table = _outcomes.falciparum_rows(table)
+    table = _complete_rows(table, needed, outcome, stated if ages else [], drop_incomplete)
+    ids = table["survey"].identifiers() if has_ids else row_numbers[table.cells.index].astype(str)
+    bands = _bands(table, stated, ages, people, upper_age, age_labels or {})
+    counts = _outcomes.counts(table, outcome, percent)
+    times = _times.read(table)
+    parts = [ids.rename("survey"), _common.coordinates(table, crs), bands, counts]
+    surveys = pd.concat([*parts, times.drop(columns="year", errors="ignore")], axis=1)
+    timed = [name for name in ("date", "month") if name in table and not table.guessed(name)]
+    used = [table.names[name] for name in [*needed, *timed] if name != "prevalence"]
+    surveys = _common.with_other_columns(surveys, table, list(dict.fromkeys(used)))
 
-    if "survey" in table:
-        _require_one_place_and_assay(table, surveys)
-        _check_overlaps(table, surveys, upper_age)
+    if has_ids and not people:
+        _repeats.require_one_place_and_assay(table, surveys)
+    for name, values in {"year": times.get("year"), "method": _outcomes.method(table)}.items():
+        if values is not None and (name not in surveys or name in chosen):
+            surveys[name] = values
+    if people:
+        surveys = _people.grouped(table, surveys, has_ids)
+    elif has_ids:
+        _repeats.check_overlaps(table, surveys, upper_age)
     else:
-        _warn_of_split_surveys(table, surveys)
+        _repeats.warn_of_split_surveys(table, surveys)
     if "species" in surveys and surveys["species"].nunique() > 1:
-        warnings.warn(
+        warn(
             f"{table.source} mixes the species {surveys['species'].dropna().unique().tolist()}. "
-            "All rows are kept; select one species before fitting",
-            stacklevel=2,
+            "All rows are kept; select one species before fitting"
         )
     return surveys.reset_index(drop=True)
 
 
-def _complete_rows(table: Table, needed: list[str], drop: bool) -> Table:
-    columns = [table[name] for name in needed]
-    incomplete = np.any([column.missing for column in columns], axis=0)
-    if drop and incomplete.all():
-        raise ValueError(f"{table.source} has no row with a value for each of {needed}")
-    if not drop:
-        for column in columns:
-            column.filled("; fill it in, also in merged cells, or pass drop_incomplete=True")
-    elif incomplete.any():
-        warnings.warn(
-            f"{table.source}: left out {incomplete.sum()} incomplete of {len(incomplete)} rows, "
-            f"starting with the lines {table.cells.index[incomplete][:10].tolist()}",
-            stacklevel=3,
-        )
-    return dataclasses.replace(table, cells=table.cells[~incomplete])
-
-
-def _times(table: Table) -> pd.DataFrame:
-    """Return ``month`` and ``date``, as far as the file has them."""
-    times = pd.DataFrame(index=table.cells.index)
-    if "month" in table:
-        times["month"] = _dates.parse_months(table["month"], table.day_first)
-    dated = [name for name in ("date", "month") if name in table]
-    if dated and (dated[0] == "date" or _dates.holds_dates(table["month"])):
-        times["date"] = _dates.parse_dates(table[dated[0]], table.day_first)
-        if "month" not in times:
-            times.insert(0, "month", times["date"].dt.month.astype(float))
-    if "month" not in times and "month_start" in table:
-        times["month"] = _middle_month(table)
-    if "month" in times:
-        times["month"] = _common.integers_if_whole(times["month"])
-    return times
-
-
-def _middle_month(table: Table) -> pd.Series:
-    """Return the middle month of the field work, or the earlier of the middle two."""
-    start = _dates.parse_months(table["month_start"], table.day_first)
-    if "month_end" not in table:
-        return start
-    span = _dates.parse_months(table["month_end"], table.day_first) - start
-    if "year_start" in table and "year_end" in table:
-        span += 12 * (table.numbers(table["year_end"]) - table.numbers(table["year_start"]))
-    span = span.where(span >= 0, span % 12).fillna(0)
-    return (start - 1 + span // 2) % 12 + 1
-
-
-def _require_one_place_and_assay(table: Table, surveys: pd.DataFrame) -> None:
-    first_line = surveys.index.to_series().groupby(surveys["survey"]).transform("first")
-    for name in surveys.columns.intersection(["longitude", "latitude", *ASSAY]):
-        values = surveys[name].astype(object).fillna("")
-        differs = values != values[first_line].to_numpy()
-        if differs.any():
-            line = differs.idxmax()
-            raise table["survey"].error(
-                line,
-                f"as on line {first_line[line]}, but its {name} is {values[line]!r} here and "
-                f"{values[first_line[line]]!r} there; give each survey its own id",
+def _complete_rows(
+    table: Table, needed: list[str], outcome: list[str], optional: list[str], drop: bool
+) -> Table:
+    """Leave out the rows that a database lists without their data, and refuse other gaps."""
+    names = [name for name in needed if name not in [*optional, "result"]]
+    gaps = pd.DataFrame({name: table[name].missing for name in names}, table.cells.index)
+    unplaced = gaps["longitude"] & gaps["latitude"]
+    reasons = {
+        "that have no counts": _outcomes.absent(table, outcome),
+        "whose place is withheld": unplaced & _withheld(table),
+        "incomplete": gaps.any(axis=1) & drop,
+    }
+    kept = np.ones(len(gaps), dtype=bool)
+    for reason, marked in reasons.items():
+        if len(lines := gaps.index[marked & kept]):
+            total, kept = f"of {len(gaps)} rows", kept & ~np.asarray(marked)
+            if not kept.any():
+                raise ValueError(f"{table.source} has no row with a value for each of {needed}")
+            which = f"{reason} {total}" if reason == "incomplete" else f"{total} {reason}"
+            warn(
+                f"{table.source}: left out {len(lines)} {which}, starting with the "
+                f"{lines.name}s {lines[:10].tolist()}"
             )
+    table = table.only(kept)
+    for name in names:
+        table[name].filled("; fill it in, also in merged cells, or pass drop_incomplete=True")
+    return table
 
 
-def _check_overlaps(table: Table, surveys: pd.DataFrame, upper_age: str | None) -> None:
-    """Catch groups such as 0-5 and 5-10, and rows that may count people twice."""
-    keys = ["survey", *surveys.columns.intersection(OCCASION)]
-    ordered = surveys.assign(line=surveys.index).sort_values("age_from", kind="stable")
-    before = ordered.groupby(keys, dropna=False)[["age_from", "age_to", "line"]].shift()
-    overlaps = ordered["age_from"] < before["age_to"]
-    if not overlaps.any():
-        return
-    line = overlaps.idxmax()
-    error = table[_ages.age_columns(table)[0]].error(
-        line,
-        f"which overlaps the age group on line {before['line'][line]:.0f} "
-        f"of survey {surveys['survey'][line]!r}",
-    )
-    shared_bound = (before["age_to"] - ordered["age_from"] <= 1) & (
-        before["age_from"] < ordered["age_from"]
-    )
-    if upper_age is None and shared_bound[line]:
-        raise ValueError(
-            f"{error}; pass upper_age='exclusive' if one group ends where the next starts, "
-            "or upper_age='inclusive' if they do overlap"
+def _withheld(table: Table) -> np.ndarray:
+    """Mark the rows whose coordinates the Malaria Atlas may not give out, as for the DHS."""
+    marked = np.zeros(len(table.cells), dtype=bool)
+    for header in table.cells:
+        name, column = _headers.snake_case(header), table.under(header)
+        if name in ("dhs_id", "permissions_info"):
+            marked |= ~column.missing
+        elif name == "location_available":
+            marked |= column.each(_common.result).to_numpy() == 0
+    return marked
+
+
+def _bands(
+    table: Table,
+    stated: list[str],
+    ages: tuple[float, float] | None,
+    people: bool,
+    upper_age: str | None,
+    labels: Mapping[str, str],
+) -> pd.DataFrame:
+    """Take each row's ages from the file, or else from ``ages``."""
+    bands = pd.DataFrame(np.nan, table.cells.index, ["age_from", "age_to"])
+    bands[:] = ages or np.nan
+    given = np.any([~table[name].missing for name in stated], axis=0)
+    if given.any():
+        table = table.only(given)
+        for name in stated:
+            table[name].filled("; give both bounds, or neither")
+        single = people and _ages.are_single(table)
+        bands[given] = (
+            _ages.of_people(table) if single else _ages.read_ages(table, upper_age, labels)
         )
-    warnings.warn(f"{error}. Both rows are kept, and count as different people", stacklevel=3)
-
-
-def _warn_of_split_surveys(table: Table, surveys: pd.DataFrame) -> None:
-    keys = surveys.columns.intersection(["longitude", "latitude", "site_id", *ASSAY, *OCCASION])
-    repeats = surveys.duplicated(keys)
-    if repeats.any():
-        warnings.warn(
-            f"{table.source}, line {repeats.idxmax()}: an earlier row has the same place and "
-            "time, but without a survey column each row is its own survey. To fit age groups "
-            "together, pass columns={'survey': the header that they share}",
-            stacklevel=3,
-        )
+        if ages:
+            warn(f"{table.source} states the ages of {given.sum()} rows, so ages is not used there")
+    return bands

@@ -53,6 +53,14 @@ class Table:
             column.require(column.cells != UNSAVED, f"which is a formula; {RECALCULATE}")
         return column
 
+    def guessed(self, name: str) -> bool:
+        """Tell whether a column was found by its meaning alone."""
+        return name in self.loose and self.names.get(name) in (None, *self.loose[name])
+
+    def using(self, name: str, header: str) -> "Table":
+        """Take another of the file's columns for one of our names."""
+        return dataclasses.replace(self, names=self.names | {name: header})
+
     def under(self, header: str) -> Column:
         """Return a column by the file's name for it, where indexing takes our name."""
         return self._columns[header]

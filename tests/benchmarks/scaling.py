@@ -1,12 +1,14 @@
 """Time each job at about the paper's size, and at ten times that. Samplers take a few steps."""
 
+import tempfile
 import warnings
 from dataclasses import astuple
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from malbook import datasets, geostat, struchiner
+from malbook import datasets, geostat, io, struchiner
 from malbook.garki import fit_eir
 from malbook.geostat import _kernels as spatial
 from malbook.struchiner import _kernels as delayed
@@ -66,6 +68,25 @@ def mali_fit_surveys(size):
     return lambda: {"surveys": len(fit_eir(many))}
 
 
+def survey_rows(size):
+    """Read 10,000 rows, or 100,000, in the 13 columns of the Malaria Atlas's web service."""
+    rng, rows = np.random.default_rng(0), 10_000 * size
+    examined, year = rng.integers(10, 500, rows), rng.integers(1985, 2020, rows)
+    positive = rng.binomial(examined, 0.3)
+    columns = {
+        "site_name": [f"Village {i}" for i in range(rows)],
+        "latitude": rng.uniform(10, 15, rows).round(5),
+        "longitude": rng.uniform(-5, 2, rows).round(5),
+        "rural_urban": rng.choice(["RURAL", "URBAN"], rows),
+        **{"year_start": year, "year_end": year, "lower_age": 2, "upper_age": 9},
+        **{"examined": examined, "pf_pos": positive, "pf_pr": positive / examined},
+        **{"method": "Microscopy", "country": "Burkina Faso"},
+    }
+    folder = tempfile.TemporaryDirectory()
+    pd.DataFrame(columns).to_csv(Path(folder.name, "surveys.csv"), index=False)
+    return lambda: {"rows": len(io.read_surveys(Path(folder.name, "surveys.csv")))}
+
+
 def mali_map_pixels(size):
     """Map 100,000 pixels, or a million, with 20 draws."""
     problem = mali_map.problem(rows=400 * size)
@@ -89,7 +110,7 @@ def exposure_pixels(size):
 JOBS = {
     "garki": [garki_scenarios, garki_years],
     "ndiop": [ndiop_days],
-    "mali_fit": [mali_fit_sites, mali_fit_surveys],
+    "mali_fit": [mali_fit_sites, mali_fit_surveys, survey_rows],
     "mali_map": [mali_map_pixels],
     "rufiji": [rufiji_households],
     "exposure": [exposure_pixels],

@@ -26,7 +26,7 @@ def test_a_european_file_with_covariates(write):
             "Ségou;007;13,45;-6,267;04/12/2019;15+;80;12;NA;02",
         )
     )
-    assert list(surveys) == [*FIRST, "month", "date", "village", "rain_mm", "code"]
+    assert list(surveys) == [*FIRST, "month", "date", "village", "rain_mm", "code", "year"]
     assert surveys.loc[0, FIRST].tolist() == ["007", -6.267, 13.45, 2, 10, 1250, 310]
     assert surveys["month"].tolist() == [11, 12]
     assert surveys["code"].tolist() == ["01", "02"]
@@ -122,7 +122,7 @@ def test_people_are_not_counted_twice_in_silence(write):
     with pytest.warns(UserWarning, match="line 3.*overlaps"):
         assert len(io.read_surveys(write(HEADER, "A,1,2,<5,9,1", "A,1,2,<5,9,1"))) == 2
     with pytest.raises(ValueError, match="species is 'Pv' here and 'Pf' there"):
-        io.read_surveys(write(HEADER + ",species", "A,1,2,<5,9,1,Pf", "A,1,2,<5,9,1,Pv"))
+        io.read_surveys(write(HEADER + ",species", "A,1,2,<5,9,1,Pf", "A,1,2,5+,9,1,Pv"))
     with pytest.warns(UserWarning, match="mixes the species"):
         io.read_surveys(write(HEADER + ",species", "A,1,2,<5,9,1,Pf", "B,1,2,<5,9,1,Pv"))
 
