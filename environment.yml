@@ -40,4 +40,5 @@ dependencies:
       - sphinx-mathjax-offline==0.0.2
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
+      - urllib3==2.8.1
       - xarray==2026.9.0

@@ -2,7 +2,8 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def grids(path: Path, sheet: str | int | None, encoding: str | None) -> list[Gri
     """List the chosen table of a file, or else all of them, with their rows numbered from 1."""
     try:
         is_r = path.suffix.lower() in R_SUFFIXES
-        frames = _r_frames(path, encoding) if is_r else {path.stem: _labelled(path, encoding)}
+        frames = r_objects(path, None, encoding) if is_r else {path.stem: _labelled(path, encoding)}
     except Exception as error:  # these parsers fail in many ways on what is not their format
         raise ValueError(
             f"{path.name} is damaged, or is not a {path.suffix} file ({error}); if it opens in "
@@ -85,21 +86,36 @@ def _labelled(path: Path, encoding: str | None) -> pd.DataFrame:
     return frame.astype({name: np.float32 for name in singles if frame[name].dtype == float})
 
 
-def _r_frames(path: Path, encoding: str | None) -> dict[str, pd.DataFrame]:
+def r_objects(
+    path: Path, names: Collection[str] | None = None, encoding: str | None = None
+) -> dict[str, Any]:
+    """Convert the named objects of an R file, or else its data frames, and nothing more."""
     import rdata  # slow to load
 
-    constructors = {
+    constructors: Any = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "Date": lambda days, _: pd.to_datetime(days, unit="D"),
         "POSIXct": _r_times,
     }
+    convert = partial(
+        rdata.conversion.convert, constructor_dict=constructors, default_encoding=encoding
+    )
+
+    def entries(link: Any) -> Iterator[tuple[str, Any]]:
+        while link is not None and link.tag is not None:  # a linked list
+            name, (value, link) = str(convert(link.tag)), link.value
+            yield name, value
+
     with warnings.catch_warnings():
         # A table of a class that rdata lacks, such as a tibble, is read as a plain data frame.
         warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding|Wrong extension")
-        parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
-        stored = rdata.conversion.convert(parsed, constructors, default_encoding=encoding)
-    objects = stored if isinstance(stored, dict) else {path.stem: stored}
-    return {str(name): each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
+        top = rdata.parser.parse_file(path, extension=path.suffix.lower()).object
+        stored = dict(entries(top)) or {path.stem: top}
+        if names is None:
+            names = [
+                n for n, each in stored.items() if "row.names" in dict(entries(each.attributes))
+            ]
+        return {name: convert(stored[name]) for name in names}
 
 
 def _r_times(seconds: Any, attributes: dict[str, Any]) -> pd.DatetimeIndex:

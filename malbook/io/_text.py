@@ -20,6 +20,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# R puts no quotation marks around a date with its time.
+BEFORE_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 UNDECODED = re.compile(r"[\udc80-\udcff]")
 
 
@@ -75,7 +77,7 @@ def _place(path: Path, before: str) -> str:
 
 def _rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = [line.strip() + "\n" for line in lines]
+        lines = [BEFORE_TIME.sub("T", line.strip()) + "\n" for line in lines]
     split = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
     reader = split(lines)
     line = 1
