@@ -4,6 +4,10 @@ Records are tables with a row for each household, time and species, and the coun
 ``nights`` (trap-nights), ``caught``, ``tested`` and ``positive``. A density is per
 trap-night. A range is the distance at which the correlation falls to 5%, so it is three
 times the ``scale_km`` of `geostat`.
+
+If mosquitoes were tested in pools, the column ``pool_results`` gives each pool's size and
+result, such as ``"10+ 10- 7-"``, as `io.read_traps` writes it. ``tested`` still counts
+mosquitoes, 27 here, and each positive pool counts once in ``positive``.
 """
 
 from malbook._mcmc.running import ConvergenceWarning

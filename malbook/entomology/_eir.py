@@ -1,5 +1,6 @@
 """The entomological inoculation rate: bites, times the share of them that are infective."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from malbook import _checks
 from malbook._broadcast import labelled
-from malbook.entomology import _records
+from malbook.entomology import _pools, _records
 from malbook.geostat import _observations
 
 # Bites on a person for each mosquito in a light trap (Lines et al. 1991, as Rumisha et al. use it).
@@ -60,12 +61,13 @@ def daily_eir(density: Any, sporozoite_rate: Any, *, trap_factor: float = LIGHT_
 def crude_eir(
     records: pd.DataFrame, by: str | Sequence[str] = (), *, trap_factor: float = LIGHT_TRAP
 ) -> pd.DataFrame:
-    """Estimate the EIR from pooled counts, with no model.
+    """Estimate the EIR from summed counts, with no model.
 
     Parameters
     ----------
     records
         ``nights``, ``caught``, ``tested``, ``positive``, and ``species`` if there are several.
+        With ``pool_results``, each species' rate is the maximum likelihood estimate.
     by
         The columns to group by, such as a year. By default there is one group.
     trap_factor
@@ -74,7 +76,7 @@ def crude_eir(
     Returns
     -------
     pandas.DataFrame
-        For each group: the ``density`` per trap-night of all species together, their pooled
+        For each group: the ``density`` per trap-night of all species together, their joint
         ``sporozoite_rate``, and the ``eir`` per year, which is worked out species by species.
         It is NaN if no trap was set, or a species was caught and none of it was tested.
     """
@@ -84,7 +86,19 @@ def crude_eir(
     everything = pd.Index(np.full(len(records), "all"))
     groups = [pd.Index(_records.labels(records, name)) for name in names] or [everything]
     species = pd.Index(_records.labels(records, "species")) if "species" in records else everything
-    each = counts.groupby([*groups, species]).sum()
+    grouped = counts.groupby([*groups, species])
+    each = grouped.sum()
+    pools = _pools.by_size(records, counts)
+    if (pools["size"] > 1).any():
+        group = grouped.ngroup().to_numpy()[pools["row"]]
+        infective = pools.groupby(group).apply(_pools.likeliest_infective).to_numpy()
+        if (full := (infective == each["tested"]) & (infective > each["positive"])).any():
+            warnings.warn(
+                f"every pool is positive in {each.index[full].tolist()}, so the likeliest rate "
+                "is 1, and the EIR far too high. Use larger groups, or fit_sporozoite_rate",
+                stacklevel=2,
+            )
+        each["positive"] = infective
     each["density"] = each["caught"] / each["nights"]
     rate = (each["positive"] / each["tested"]).mask(each["caught"] == 0, 0)
     each["eir"] = _checks.DAYS_PER_YEAR * trap_factor * each["density"] * rate

@@ -116,6 +116,7 @@ def fit_sporozoite_rate(
         As in `fit_density`, with ``tested`` and ``positive`` as the counts. Leave in the
         rows where none was tested: they give both models the same months and years. If
         none is positive the fit gives an upper limit, which depends on the priors.
+        A pool of k in ``pool_results`` is positive with the probability 1 - (1 - rate)^k.
     terms
         The terms of the logit of the rate.
     knots, held_out, priors, log_likelihood, seed, chains, draws, tune, progress
@@ -124,7 +125,8 @@ def fit_sporozoite_rate(
     Returns
     -------
     arviz.InferenceData
-        As from `fit_density`, without ``dispersion`` and ``zero_coefficient``.
+        As from `fit_density`, without ``dispersion`` and ``zero_coefficient``. With pools,
+        ``observed_data`` and ``log_likelihood`` have a row for each record and size of pool.
     """
     seen = _problem.observe(records, "binomial", held_out)
     return _fit(seen, terms, [], knots, priors, log_likelihood, seed, chains, draws, tune, progress)
@@ -218,6 +220,9 @@ def _package(
         coords={"month": seen.span, "period": np.array(terms.periods, dtype=float)},
         attrs={"covariates": len(terms.covariates), "years": int(terms.years)},
     )
+    if names := list(dict.fromkeys([*terms.covariates, *labels.zero_terms[1:]])):
+        constants["covariate_value"] = (("row", "covariate"), seen.table[names].to_numpy(float))
+        constants.coords["covariate"] = names
     if terms.space:
         constants.attrs["range_bounds_km"] = list(bounds)
     indices = {axis: fit["posterior"][axis] for axis in ("chain", "draw")}

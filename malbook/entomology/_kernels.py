@@ -30,6 +30,7 @@ class Data(NamedTuple):
     family: int
     counts: Floats
     sizes: Floats
+    pool_sizes: Floats  # empty, unless the counts are of pools
     offsets: Floats
     distinct: Floats  # each count that occurs,
     repeats: Floats  # and how often
@@ -177,7 +178,7 @@ def _households(
 
     zero_logit = position[mixing] @ data.zero_design.T if len(data.zero_sds) else np.empty(0)
     fits, by_eta, _, by_zero, by_log_r = every_count(
-        data.family, data.counts, data.sizes, eta + data.offsets, zero_logit, r
+        data.family, data.counts, data.sizes, eta + data.offsets, zero_logit, r, data.pool_sizes
     )
     value = fits.sum() - (standard @ standard + _sum_of_logs(gains)) / 2
 

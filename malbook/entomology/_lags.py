@@ -184,7 +184,9 @@ class _Peak:
         eta = design @ x[:-2] + seen.offsets
         zero_logit = np.full(len(eta) if self.inflated else 0, x[-2])
         r = np.exp(x[-1])
-        return _likelihood.every_count(self.family, seen.counts, seen.sizes, eta, zero_logit, r)
+        return _likelihood.every_count(
+            self.family, seen.counts, seen.sizes, eta, zero_logit, r, seen.pool_sizes
+        )
 
     def _cost(self, x: Floats, design: Floats) -> tuple[float, Floats]:
         value, slope, _, by_zero, by_log_r = self._terms(x, design)

@@ -3,6 +3,9 @@
 The negative binomial and the binomial share one form, y x - n log(1 + exp(x)). For the
 first, x is the log of the mean over r and n is y + r. For the second, x is the logit of
 the rate and n is the number tested. Factors that do not depend on x are kept apart.
+
+Tests of pools are binomial too, with n pools of which each is positive with the
+probability 1 - (1 - rate)^k, where k is its size.
 """
 
 import math
@@ -40,16 +43,39 @@ def softplus(x: Floats) -> tuple[Floats, Floats]:
 
 
 @compiled
+def _pooled(
+    counts: Floats, pools: Floats, pool_sizes: Floats, eta: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the log likelihood of positive pools, its slope and its curvature."""
+    soft, rate = softplus(eta)
+    hazard, by_eta = pool_sizes * soft, pool_sizes * rate  # a pool is negative with exp(-hazard)
+    chance = np.maximum(-np.expm1(-hazard), 1e-100)
+    by_hazard = counts / chance - pools
+    value = counts * np.log(chance) - (pools - counts) * hazard
+    curvature = counts * (1 - chance) * (by_eta / chance) ** 2 - by_hazard * by_eta * (1 - rate)
+    return value, by_hazard * by_eta, curvature
+
+
+@compiled
 def every_count(
-    family: int, counts: Floats, sizes: Floats, eta: Floats, zero_logit: Floats, r: float
+    family: int,
+    counts: Floats,
+    sizes: Floats,
+    eta: Floats,
+    zero_logit: Floats,
+    r: float,
+    pool_sizes: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Return each count's log likelihood, less `normaliser`, and four derivatives.
 
     ``eta`` includes any offset, ``sizes`` are the numbers tested, and ``zero_logit`` is empty
     without zero inflation. The derivatives are the first and minus the second by ``eta``, and
-    the first by ``zero_logit`` and by log r.
+    the first by ``zero_logit`` and by log r. With ``pool_sizes``, the counts are of pools.
     """
     by_log_r = np.zeros(len(eta))
+    if pool_sizes is not None and len(pool_sizes):
+        value, slope, curvature = _pooled(counts, sizes, pool_sizes, eta)
+        return value, slope, curvature, np.empty(0), by_log_r
     if family == POISSON:
         curvature = np.exp(eta)
         value, slope = counts * eta - curvature, counts - curvature

@@ -76,6 +76,8 @@ def predict_eir(
     surface = _Surface(places, sorted(names), weights, models[0].span)
     for model in models:
         model.warn_if_far(surface.points, stacklevel=2)
+        for name, layer in surface.layers.items():
+            model.warn_if_unlike({name: layer[surface.wanted.to_numpy().ravel()]}, stacklevel=2)
     in_time = {model: model.in_time(surface.months).astype(np.float32) for model in models}
     months, years, count = len(surface.months), len(surface.months) // 12, models[0].size
 

@@ -1,6 +1,7 @@
 """Predict the density or the sporozoite rate from a fit, draw by draw."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 from scipy.special import expit
 
-from malbook import _checks
+from malbook import _checks, _extrapolation
 from malbook._checks import Floats
 from malbook.entomology import _knots, _model, _records, _structures
 from malbook.geostat import _observations, _places
@@ -44,6 +45,9 @@ class Posterior:
         self.zero_covariates: list[str] = []
         if "zero_coefficient" in self.values:
             self.zero_covariates = fit.posterior["zero_term"].to_numpy()[1:].tolist()
+        self.fitted_values = pd.DataFrame()  # of the covariates, which older saved fits lack
+        if "covariate_value" in known:
+            self.fitted_values = pd.DataFrame(known["covariate_value"].to_pandas())
         self.households = effects.indexes.get("household", pd.Index([]))
         if self.space != "none":
             self._prepare_space(known[_records.POSITION].to_dataframe())
@@ -87,6 +91,12 @@ class Posterior:
                 "Are longitude and latitude swapped, or a minus sign lost?",
                 stacklevel=stacklevel + 1,
             )
+
+    def warn_if_unlike(self, covariates: Mapping[str, Any], stacklevel: int) -> None:
+        """Point out covariates whose values are far from those in the fit."""
+        for name in self.fitted_values.columns.intersection(list(covariates)):
+            sites, targets = self.fitted_values[name].to_numpy(), covariates[name]
+            _extrapolation.warn_if_far_outside(name, sites, targets, stacklevel=stacklevel + 1)
 
     def at_places(self, places: pd.DataFrame, *, household_effects: bool) -> tuple[Floats, Floats]:
         """Return the field kriged from the knots, and the SD of what a new place adds to it.
@@ -139,6 +149,9 @@ class Posterior:
             _observations.design(records, names, "records")[:, 1:]
             for names in (self.covariates, self.zero_covariates)
         )
+        columns = [*covariates.T, *zero_covariates.T]
+        named = dict(zip(self.covariates + self.zero_covariates, columns, strict=True))
+        self.warn_if_unlike(named, stacklevel=3)
         return self.response(eta, covariates), self.not_structural(zero_covariates)
 
     def _own_effects(self, records: pd.DataFrame, sd: Floats, rng: np.random.Generator) -> Floats:

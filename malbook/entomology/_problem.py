@@ -8,7 +8,7 @@ import pandas as pd
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook.entomology import _knots, _likelihood, _model, _records
+from malbook.entomology import _knots, _likelihood, _model, _pools, _records
 from malbook.entomology._kernels import Data
 from malbook.entomology._model import Priors, Terms
 from malbook.entomology._sampler import Problem
@@ -25,7 +25,8 @@ class Counts(NamedTuple):
     family: str
     table: pd.DataFrame
     counts: Floats
-    sizes: Floats  # trap-nights, or mosquitoes tested
+    sizes: Floats  # trap-nights, or tests
+    pool_sizes: Floats  # the mosquitoes in each test; empty if all were tested singly
     elapsed: np.ndarray  # months since the first
     span: pd.DatetimeIndex
 
@@ -48,7 +49,10 @@ class Labels(NamedTuple):
 
 
 def observe(records: pd.DataFrame, family: str, held_out: Any = None) -> Counts:
-    """Check the records of one species, and keep the rows that have something to say."""
+    """Check the records of one species, and keep the rows that have something to say.
+
+    A record with pools of several sizes becomes a row for each size.
+    """
     count, size = ("positive", "tested") if family == "binomial" else ("caught", "nights")
     found = _records.checked_counts(records, [count, size])
     _records.require_one_species(records)
@@ -65,8 +69,18 @@ def observe(records: pd.DataFrame, family: str, held_out: Any = None) -> Counts:
     if not used.any():
         raise ValueError(f"no row is left to fit: {size} is 0 in all that are not held out")
     numbers = _records.month_numbers(months)
-    counts, sizes = (found[name].to_numpy(dtype=float)[used] for name in (count, size))
-    return Counts(family, records[used], counts, sizes, (numbers - numbers.min())[used], span)
+    rows, pool_sizes = np.flatnonzero(used), np.empty(0)
+    counts, sizes = (found[name].to_numpy(dtype=float)[rows] for name in (count, size))
+    if family == "binomial":
+        pools = _pools.by_size(records, found)
+        pools = pools[used[pools["row"]] & (pools["tests"] > 0)]
+        if (pools["size"] > 1).any():
+            rows = pools["row"].to_numpy()
+            counts, sizes, pool_sizes = np.array(
+                pools[["positive", "tests", "size"]].T, float, order="C"
+            )
+    elapsed = (numbers - numbers.min())[rows]
+    return Counts(family, records.iloc[rows], counts, sizes, pool_sizes, elapsed, span)
 
 
 def zero_terms(zero_inflation: bool | str | Sequence[str]) -> list[str]:
@@ -138,6 +152,7 @@ def prepare(
         family=_likelihood.FAMILIES[seen.family],
         counts=seen.counts[order],
         sizes=seen.sizes[order],
+        pool_sizes=seen.pool_sizes[order] if len(seen.pool_sizes) else seen.pool_sizes,
         offsets=seen.offsets[order],
         distinct=distinct,
         repeats=repeats.astype(float),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from malbook import _checks
+from malbook.entomology import _pools
 
 COUNTS = ["nights", "caught", "tested", "positive"]
 POSITION = ["longitude", "latitude"]
@@ -94,9 +95,9 @@ def household_months(visits: pd.DataFrame) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row for each household, ``month`` (its first day) and species. The counts and
-        the trap-nights are summed. Other numbers are averaged over the trap-nights, and
-        text that varies within a row is joined with ``" | "``. A month in which no trap
-        was set keeps its row, with 0 nights.
+        the trap-nights are summed, and ``pool_results`` lists all the pools. Other numbers
+        are averaged over the trap-nights, and text that varies within a row is joined with
+        ``" | "``. A month in which no trap was set keeps its row, with 0 nights.
 
     Examples
     --------
@@ -118,7 +119,9 @@ def household_months(visits: pd.DataFrame) -> pd.DataFrame:
     weights = counts["nights"] + 1e-12  # so that a month with no nights has a plain mean
     for name in visits.columns.difference([*keys, *counts, "date"], sort=False):
         column = visits[name]
-        if (column.groupby(by).nunique(dropna=False) == 1).all():
+        if name == _pools.COLUMN:
+            table[name] = _pools.listed(visits).groupby(by).agg(lambda x: " ".join(x[x != ""]))
+        elif (column.groupby(by).nunique(dropna=False) == 1).all():
             table[name] = column.groupby(by).first()
         elif pd.api.types.is_numeric_dtype(column):
             known = weights.where(column.notna()).groupby(by).sum()

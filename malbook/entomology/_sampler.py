@@ -195,7 +195,7 @@ class Chain:
             zero_logit = data.zero_design @ position[MIXING : len(self.spreads)]
         r = np.exp(position[LOG_R])
         return _likelihood.every_count(
-            data.family, data.counts, data.sizes, eta + data.offsets, zero_logit, r
+            data.family, data.counts, data.sizes, eta + data.offsets, zero_logit, r, data.pool_sizes
         )
 
     def _first_parabolas(self, head: Floats) -> Rows:
@@ -204,6 +204,8 @@ class Chain:
         overall = (data.counts.sum() + 0.5) / (data.sizes.sum() + 1)
         weight = 0.5 / max(overall, 0.5 / data.sizes.mean())
         rate = (data.counts + weight * overall) / (data.sizes + weight)
+        if len(data.pool_sizes):
+            rate = 1 - (1 - rate) ** (1 / data.pool_sizes)
         eta = np.log(rate / (1 - rate) if data.family == _likelihood.BINOMIAL else rate)
         _, slope, curvature, *_ = self._terms(eta, head)
         return _approximation.parabolas(data, eta, slope, curvature, np.exp(head[LOG_R]))

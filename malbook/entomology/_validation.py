@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from malbook import _checks
-from malbook.entomology import _records
+from malbook.entomology import _pools, _records
 from malbook.entomology._posterior import Posterior
 
 
@@ -58,15 +58,19 @@ def predict_counts(
     -------
     pandas.DataFrame
         Mosquitoes caught, or positive, with a row for each record and a column for each draw.
+        Where ``pool_results`` lists pools, the count is of positive pools of those sizes.
     """
     posterior, rng = Posterior(fit, draws), np.random.default_rng(seed)
     size = "tested" if posterior.family == "binomial" else "nights"
-    sizes = _records.checked_counts(records, [size])[[size]].to_numpy()
+    found = _records.checked_counts(records, [size])
     values, share = posterior.at_rows(records, rng, household_effects=True)
     if posterior.family == "binomial":
-        counts = rng.binomial(sizes, values)
+        pools = _pools.by_size(records, found[[size]])
+        chances = _pools.chance_positive(values[pools["row"]], pools[["size"]].to_numpy())
+        positive = rng.binomial(pools[["tests"]].to_numpy(), chances)
+        counts = pd.DataFrame(positive).groupby(pools["row"]).sum().to_numpy()
     else:
-        means = sizes * values * (rng.random(values.shape) < share)
+        means = found[[size]].to_numpy() * values * (rng.random(values.shape) < share)
         if (r := posterior.values.get("dispersion")) is not None:
             means *= rng.gamma(r, 1 / r, means.shape)
         counts = rng.poisson(np.minimum(means, 1e15))

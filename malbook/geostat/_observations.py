@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from malbook import _checks
+from malbook import _checks, _extrapolation
 from malbook._checks import Floats
 from malbook.geostat import _places
 
@@ -81,17 +81,10 @@ def design(places: pd.DataFrame, covariates: Sequence[str], name: str) -> Floats
 
 
 def target_design(places: pd.DataFrame, covariates: Sequence[str], data: Observations) -> Floats:
-    """Return the design at the targets, warning of values that look like codes for no data."""
+    """Return the design at the targets, warning of values far from those at the sites."""
     X = design(places, covariates, "targets")
-    low, high = data.design.min(axis=0), data.design.max(axis=0)
-    beyond = np.maximum(low - X.min(axis=0), X.max(axis=0) - high) > 5 * (high - low)
-    for i in np.flatnonzero(beyond).tolist():
-        warnings.warn(
-            f"{covariates[i - 1]} runs from {X[:, i].min():g} to {X[:, i].max():g} at the targets, "
-            f"but from {low[i]:g} to {high[i]:g} at the sites. Check its units, and set any "
-            "code for no data to NaN",
-            stacklevel=3,
-        )
+    for i, name in enumerate(covariates, 1):
+        _extrapolation.warn_if_far_outside(name, data.design[:, i], X[:, i], stacklevel=3)
     return X
 
 
