@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from malbook import entomology, io
+from malbook import datasets, entomology, io
 
 HEADER = "household,date,nights,caught,tested,positive"
 COUNTS = ["nights", "caught", "tested", "positive"]
@@ -133,3 +133,39 @@ def test_a_household_stays_in_one_place(write):
 def test_a_row_entered_twice_is_pointed_out(write):
     with pytest.warns(UserWarning, match=r"line 3.*repeats an earlier one"):
         assert len(io.read_traps(write(HEADER, *["A,2002-04-01,1,7,0,0"] * 2))) == 2
+
+
+def test_french_headers(write):
+    headers = "Ménage;Jour;Mois;Année;Espèce;Nombre de nuits;Femelles;Testées;Positifs"
+    traps = io.read_traps(write(headers, "A;13;avril;2002;gambiae;2;14;10;1"))
+    assert traps.iloc[0].tolist() == ["A", pd.Timestamp("2002-04-13"), "gambiae", 2, 14, 10, 1]
+
+
+def test_one_error_lists_all_that_is_missing(write):
+    path = write("dwelling,trapping date,catches,tested", "A,2002-04-01,3,3")
+    with pytest.raises(ValueError, match=r"for household.*for date.*for caught.*for positive"):
+        io.read_traps(path)
+
+
+def test_days_can_be_counted_from_a_date(write):
+    path = write("household,day,caught", "A,0,3", "A,31,5")
+    with pytest.raises(ValueError, match=r"line 2: day is '0'.*pass day_zero="):
+        io.read_traps(path)
+    dates = io.read_traps(path, day_zero="2011-10-01")["date"]
+    assert dates.astype(str).tolist() == ["2011-10-01", "2011-11-01"]
+
+
+def test_projected_coordinates(write):
+    path = write("household,date,x,y,caught", "A,2002-04-01,500000,10000000,3")
+    place = io.read_traps(path, crs="EPSG:32737").loc[0, ["longitude", "latitude"]]
+    assert place.tolist() == pytest.approx([39, 0], abs=1e-9)  # the origin of UTM zone 37 south
+
+
+def test_the_tororo_file_equals_its_reading_by_pandas(field):
+    path = field(datasets.fetch, "TOROROnew.TXT")
+    with pytest.raises(ValueError, match=r"no column for caught.*day_zero"):
+        io.read_traps(path)
+    traps = io.read_traps(path, columns={"caught": "obs"}, day_zero="2011-10-01")
+    assert traps[["nights", "tested", "positive"]].sum().tolist() == [6338, 74166, 1338]
+    expected = datasets.tororo_catches()
+    pd.testing.assert_frame_equal(traps[list(expected)], expected)
