@@ -17,7 +17,6 @@ from malbook.io._grid import UNSAVED
 from malbook.io._headers import Vocabulary
 from malbook.io._layout import Source
 
-FilePath = Source
 DecimalMark = Literal[".", ","]
 
 TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totaux)\b.*|.* total|sum", re.IGNORECASE)
