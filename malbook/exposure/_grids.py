@@ -1,24 +1,19 @@
 """Bring people and regions onto the grid of a prevalence map."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
-from scipy import sparse
 from shapely.affinity import translate
 
 from malbook import _checks
 from malbook._checks import Floats
+from malbook._regridding import AXES, Census, cell_edges, overlaps, overlaps_on_circle, strips
 
-AXES = ("latitude", "longitude")
 EARTH_RADIUS_KM = 6371.0
-CELLS_AT_ONCE = 8_000_000
-# Negative people are put down to resampling if the lowest value is within this share of the
-# highest, and their sum within this share of everyone else.
-DEEPEST_DIP, ALL_DIPS = 0.05, 0.01
 # Lakes and ragged coasts leave a few pixels of any map with no data. More than this is a warning.
 MOST_UNKNOWN = 0.05
 
@@ -59,7 +54,7 @@ def regrid_population(
         The number of people in each pixel of ``like``.
     """
     _require_layer(population, "population")
-    source, target = _cell_edges(population, "population"), _cell_edges(like, "like")
+    source, target = cell_edges(population, "population"), cell_edges(like, "like")
     coords = {axis: like[axis].to_numpy() for axis in AXES}
     dry = None
     if land is not None:
@@ -72,44 +67,27 @@ def regrid_population(
         [np.sin(np.radians(y.clip(-90, 90))), np.radians(x)] for y, x in (source, target)
     )
     heights, widths = (np.abs(np.diff(edges)) for edges in source)
-    down, across = _overlaps(source[0], target[0]), _overlaps_on_circle(source[1], target[1])
+    down, across = overlaps(source[0], target[0]), overlaps_on_circle(source[1], target[1])
     reached = np.outer(down @ heights, across @ widths) / np.abs(np.outer(*map(np.diff, target)))
 
     result, known = np.zeros((2, *reached.shape))
-    total, highest, negatives = 0.0, 0.0, [np.empty(0)]
-    for rows, columns in _strips(down, across, crop):
+    census = Census()
+    for rows, columns in strips(down, across, crop):
         cells = population.transpose(*AXES)[rows, columns].compute()
         people = _checks.numbers(cells.fillna(0), "population", minimum=-np.inf)
         if per_km2:
             people = people * np.outer(heights[rows], widths[columns]) * EARTH_RADIUS_KM**2
-        negatives.append(people[people < 0])
-        people = people.clip(min=0)
-        total, highest = total + people.sum(), max(highest, people.max())
-        result += _spread(people, down[:, rows], across[:, columns], dry)
+        result += _spread(census.count(people), down[:, rows], across[:, columns], dry)
         known += _spread(cells.notnull().to_numpy(), down[:, rows], across[:, columns])
 
-    _report_negatives(np.concatenate(negatives), highest, total)
-    if not crop and (lost := total - result.sum()) > 1e-6 * total:
+    census.report()
+    if not crop and (lost := census.total - result.sum()) > 1e-6 * census.total:
         raise ValueError(
-            f"{lost:,.0f} of {total:,.0f} people live beyond the edges of like; pass "
+            f"{lost:,.0f} of {census.total:,.0f} people live beyond the edges of like; pass "
             "crop=True to leave them out"
         )
     _report_gaps(reached < 0.5, known < 1e-9, like if land is None else land)
     return xr.DataArray(result, coords, AXES, "population")
-
-
-def _strips(down: Any, across: Any, crop: bool) -> Iterator[tuple[slice, slice]]:
-    """Cut the cells that are needed into strips, so that a raster need not fit in memory."""
-    rows, columns = (
-        np.flatnonzero(shares.sum(axis=0)) if crop else np.arange(shares.shape[1])
-        for shares in (down, across)
-    )
-    # A grid across the raster's seam needs columns from both of its ends.
-    for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
-        if run.size and rows.size:
-            step = max(1, CELLS_AT_ONCE // run.size)
-            for first in range(rows[0], rows[-1] + 1, step):
-                yield slice(first, min(first + step, rows[-1] + 1)), slice(run[0], run[-1] + 1)
 
 
 def _spread(people: Floats, down: Any, across: Any, dry: Floats | None = None) -> Floats:
@@ -120,22 +98,6 @@ def _spread(people: Floats, down: Any, across: Any, dry: Floats | None = None) -
     moves = on_land > 1e-9
     crowding = np.divide(inside, on_land, out=np.zeros_like(on_land), where=moves)
     return dry * _spread(people * crowding, down, across) + _spread(people * ~moves, down, across)
-
-
-def _report_negatives(negatives: Floats, highest: float, total: float) -> None:
-    if negatives.size == 0:
-        return
-    found = f"population is negative in {negatives.size:,} cells, down to {negatives.min():.4g}"
-    if -negatives.min() > DEEPEST_DIP * highest or -negatives.sum() > ALL_DIPS * total:
-        raise ValueError(
-            f"{found}, but must be at least 0. If that stands for no data, declare it as the "
-            "file's no-data value, or use population.where(population >= 0)"
-        )
-    warnings.warn(
-        f"{found}, as resampling can leave it. They count as nobody, which adds "
-        f"{-negatives.sum():,.1f} people to {total:,.0f}; population.clip(min=0) does the same",
-        stacklevel=3,
-    )
 
 
 def _report_gaps(beyond: Any, unknown: Any, like: xr.DataArray | xr.Dataset) -> None:
@@ -180,7 +142,7 @@ def rasterise(shapes: Mapping[Any, Any], like: xr.DataArray | xr.Dataset) -> xr.
     """
     from rasterio import Affine, features  # slow to import
 
-    y, x = _cell_edges(like, "like")
+    y, x = cell_edges(like, "like")
     if not hasattr(shapes, "keys"):
         raise TypeError("shapes must name each outline, as in {'Mali': datasets.border('Mali')}")
     names = list(shapes.keys())
@@ -228,47 +190,3 @@ def _refuse_overlaps(codes: Any, backwards: Any, copies: Mapping[Any, Any], name
 def _require_layer(layer: Any, name: str) -> None:
     if not isinstance(layer, xr.DataArray) or set(layer.dims) != set(AXES):
         raise TypeError(f"{name} must be a DataArray with just the dimensions {AXES}")
-
-
-def _cell_edges(grid: Any, name: str) -> list[Floats]:
-    """Give the edges of the cells in latitude and in longitude, in the grid's own order."""
-    if not isinstance(grid, xr.DataArray | xr.Dataset) or not set(AXES) <= set(grid.indexes):
-        raise TypeError(f"{name} must be an xarray grid with the coordinates {AXES}")
-    edges = []
-    for axis, limit in zip(AXES, (90, 360), strict=True):
-        centres = _checks.numbers(grid[axis], f"{axis} of {name}", minimum=-limit, maximum=limit)
-        steps = np.diff(np.unwrap(centres, period=360))
-        if steps.size == 0 or steps[0] == 0 or not np.allclose(steps, steps.mean(), rtol=0.01):
-            raise ValueError(f"{name} needs two or more evenly spaced values of {axis}")
-        edges.append(centres[0] + steps.mean() * (np.arange(len(centres) + 1) - 0.5))
-    return edges
-
-
-def _overlaps_on_circle(source: Floats, target: Floats) -> sparse.csr_array:
-    """Do as `_overlaps` for radians of longitude, in which a whole turn makes no difference."""
-    turn = 2 * np.pi
-    # Clipping keeps a target that is wider than one turn from getting anyone twice.
-    return (
-        _overlaps(source, target)
-        + _overlaps(source + turn, target.clip(max=target.min() + turn))
-        + _overlaps(source - turn, target.clip(min=target.max() - turn))
-    )
-
-
-def _overlaps(source: Floats, target: Floats) -> sparse.csr_array:
-    """Give the share of each source cell (a column) that lies in each target cell (a row)."""
-
-    def cell(edges: Floats, points: Floats) -> Any:
-        sign = np.sign(edges[-1] - edges[0])
-        return np.searchsorted(sign * edges, sign * points) - 1
-
-    cuts = np.union1d(source, target)
-    cuts = cuts[
-        (cuts >= max(source.min(), target.min())) & (cuts <= min(source.max(), target.max()))
-    ]
-    # Edges that differ only by rounding would leave slivers with no middle of their own.
-    real = np.diff(cuts) > 1e-14
-    middles, lengths = ((cuts[1:] + cuts[:-1]) / 2)[real], np.diff(cuts)[real]
-    rows, columns = cell(target, middles), cell(source, middles)
-    shares = lengths / np.abs(np.diff(source))[columns]
-    return sparse.csr_array((shares, (rows, columns)), (len(target) - 1, len(source) - 1))

@@ -1,20 +1,17 @@
 """Find places and pixels among the cells of a raster, in any coordinate system."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyproj
 import xarray as xr
-from scipy import sparse
 
-from malbook import _checks
+from malbook import _regridding
 from malbook._checks import Floats
-from malbook.io._maps import AXES
+from malbook._regridding import AXES
 
-CELLS_AT_ONCE = 4_000_000
-TURNS = (-360, 0, 360)
 EARTH = pyproj.Geod(ellps="WGS84")
 
 
@@ -36,14 +33,18 @@ class Cells:
             )
         self.values = layer.transpose(*axes)
         self.crs = CRS.from_epsg(4326) if self.in_degrees else layer.rio.crs
-        self.transform = layer.encoding.get("transform") or _transform(layer, axes, str(path))
-        self._project = pyproj.Transformer.from_crs(4326, self.crs, always_xy=True).transform
+        self.transform = layer.encoding.get("transform") or _transform(
+            *_regridding.cell_edges(layer, str(path), axes)
+        )
+        # Without force_over, a Mercator raster would end at 180 degrees.
+        projection = pyproj.Transformer.from_crs(4326, self.crs, always_xy=True, force_over=True)
+        self._project = projection.transform
+        self._middle = self.place(*np.divide(self.values.shape, 2))[0]
 
     def position(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
         """Give the row and column of places, which may be beyond the edges."""
-        if self.in_degrees:
-            middle = self.transform.c + self.transform.a * self.values.shape[1] / 2
-            longitude = longitude - 360 * np.round((longitude - middle) / 360)
+        if np.isfinite(self._middle):
+            longitude = longitude - 360 * np.round((longitude - self._middle) / 360)
         with np.errstate(invalid="ignore"):  # a projection gives infinity far from its home
             column, row = ~self.transform * self._project(longitude, latitude)
         return row, column
@@ -71,58 +72,68 @@ class Cells:
             found[here] = strip[wanted - wanted.min()]
         return np.where(np.isfinite(found), found, np.nan)
 
-    def sums(self, grid: xr.DataArray | xr.Dataset) -> tuple[Floats, Floats, Floats]:
+    def sums(
+        self, grid: xr.DataArray | xr.Dataset, check: Callable[[Floats], Floats]
+    ) -> tuple[Floats, Floats]:
         """Share each cell among the pixels of ``grid`` that it overlaps.
+
+        Each strip of values goes through ``check`` first, with 0 where it has no data.
 
         Returns
         -------
         total, cells
             In each pixel, the sum of the values, and how many cells with data went into it.
-        extremes
-            The lowest and highest of the values that were read, and zero.
         """
-        pixels = _transform(grid, AXES, "the grid")
-        shape = (grid.sizes["latitude"], grid.sizes["longitude"])
-        sums, extremes = np.zeros((2, *shape)), np.zeros(2)
-        share = self._shared if self.in_degrees else self._warped
-        for rows, columns in self._strips(pixels, shape):
-            strip = self.values.variable[rows, columns].to_numpy()
+
+        def read(rows: slice, columns: slice) -> Floats:
+            strip = self.values.variable[rows, columns].to_numpy().astype(float)
             known = np.isfinite(strip)
-            layers = np.array([np.where(known, strip, 0), known], dtype=float)
-            extremes[:] = layers[0].min(initial=extremes[0]), layers[0].max(initial=extremes[1])
-            corner = self.transform * self.transform.translation(columns.start, rows.start)
-            sums += share(layers, corner, pixels, shape)
+            return np.array([check(np.where(known, strip, 0)), known])
+
+        y, x = _regridding.cell_edges(grid, "the grid")
+        shape = (len(y) - 1, len(x) - 1)
+        sums, own = np.zeros((2, *shape)), self.transform
+        height, width = self.values.shape
+        if self._is_cylindrical():  # exact, where GDAL loses people along edges that coincide
+            parallels = self.place(np.arange(height + 1), np.zeros(height + 1))[1]
+            meridians = self.place(np.zeros(width + 1), np.arange(width + 1))[0]
+            down = _regridding.overlaps(parallels, y)
+            across = _regridding.overlaps_on_circle(np.radians(meridians), np.radians(x))
+            for rows, columns in _regridding.strips(down, across, crop=True):
+                sums += [down[:, rows] @ a @ across[:, columns].T for a in read(rows, columns)]
+        else:
+            pixels = _transform(y, x)
+            for rows, columns in self._strips(pixels, shape):
+                corner = own * own.translation(columns.start, rows.start)
+                sums += self._warped(read(rows, columns), corner, pixels, shape)
         total, cells = sums
         # Where edges coincide, rounding leaves a sliver of the next cell in a pixel.
         cells[cells < 1e-6 * min(1, cells.max())] = 0
-        return total, cells, extremes
+        return total, cells
+
+    def _is_cylindrical(self) -> bool:
+        """Tell whether rows and columns run along parallels and meridians, as in Mercator's."""
+        rows, columns = (np.linspace(0, size, 5) for size in self.values.shape)
+        x, y = self.place(*np.meshgrid(rows, columns, indexing="ij"))
+        return bool(np.isfinite([x, y]).all()) and np.allclose(
+            [x, y], np.meshgrid(x[0], y[:, 0]), rtol=0, atol=1e-9
+        )
 
     def _strips(self, pixels: Any, shape: tuple[int, int]) -> Iterator[tuple[slice, slice]]:
-        """Cut the cells under a grid into strips that fit in memory."""
+        """Cut the projected cells under a grid into strips that fit in memory."""
         lattice = np.meshgrid(*(np.linspace(0, size, 200) for size in shape[::-1]))
-        longitude, latitude = pixels * tuple(lattice)
+        rows, columns = self.position(*pixels * tuple(lattice))
         height, width = self.values.shape
-        needed = np.full(width, False)
-        # A grid across the seam of a raster in degrees needs both of its ends.
-        for turn in TURNS if self.in_degrees else [0]:
-            with np.errstate(invalid="ignore"):
-                columns, rows = ~self.transform * self._project(longitude + turn, latitude)
-            needed[slice(*_span(columns, width))] = True
         top, bottom = _span(rows, height)
+        # A grid across the seam of a raster of the world needs both of its ends.
+        needed = np.full(width, False)
+        for side in (columns < width / 2, ~(columns < width / 2)):
+            if side.any():
+                needed[slice(*_span(columns[side], width))] = True
         for left, right in np.flatnonzero(np.diff(np.r_[False, needed, False])).reshape(-1, 2):
-            step = max(1, CELLS_AT_ONCE // (right - left))
+            step = max(1, _regridding.CELLS_AT_ONCE // (right - left))
             for first in range(top, bottom, step):
                 yield slice(first, min(first + step, bottom)), slice(left, right)
-
-    @staticmethod
-    def _shared(layers: Floats, cells: Any, pixels: Any, shape: tuple[int, int]) -> Floats:
-        """Sum cells whose sides run along those of the pixels, one axis at a time."""
-        _, height, width = layers.shape
-        y = cells.f + cells.e * np.arange(height + 1)
-        x = cells.c + cells.a * np.arange(width + 1)
-        down = _overlaps((y - pixels.f) / pixels.e, shape[0])
-        across = sum(_overlaps((x + turn - pixels.c) / pixels.a, shape[1]) for turn in TURNS)
-        return np.array([down @ layer @ np.transpose(across) for layer in layers])
 
     def _warped(self, layers: Floats, cells: Any, pixels: Any, shape: tuple[int, int]) -> Floats:
         """Sum projected or rotated cells, each of which GDAL cuts along the pixels' edges."""
@@ -155,28 +166,8 @@ def _span(positions: Floats, size: int) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def _overlaps(edges: Floats, pixels: int) -> sparse.csr_array:
-    """Give the share of each cell (a column) in each pixel (a row), from even edges in pixels."""
-    cuts = np.union1d(edges, np.arange(pixels + 1))
-    cuts = cuts[(cuts >= max(edges.min(), 0)) & (cuts <= min(edges.max(), pixels))]
-    middles, step = (cuts[1:] + cuts[:-1]) / 2, np.diff(edges).mean()
-    rows = middles.astype(int).clip(max=pixels - 1)
-    columns = ((middles - edges[0]) / step).astype(int).clip(max=len(edges) - 2)
-    return sparse.csr_array((np.diff(cuts) / abs(step), (rows, columns)), (pixels, len(edges) - 1))
-
-
-def _transform(grid: Any, axes: tuple[str, str], name: str) -> Any:
-    """Give the affine map from column and row to the coordinates of an even grid."""
+def _transform(y: Floats, x: Floats) -> Any:
+    """Give the affine map from column and row to coordinates, from the edges of even cells."""
     from rasterio import Affine
 
-    if not isinstance(grid, xr.DataArray | xr.Dataset) or not set(axes) <= set(grid.indexes):
-        raise TypeError(f"{name} must be an xarray grid with the coordinates {axes}")
-    edges = []
-    for axis in axes:
-        centres = _checks.numbers(grid[axis], f"{axis} of {name}", minimum=-np.inf)
-        steps = np.diff(np.unwrap(centres, period=360) if axis == "longitude" else centres)
-        if steps.size == 0 or steps[0] == 0 or not np.allclose(steps, steps.mean(), rtol=0.01):
-            raise ValueError(f"{name} needs two or more evenly spaced values of {axis}")
-        edges.append((centres[0] - steps.mean() / 2, steps.mean()))
-    (y, down), (x, across) = edges
-    return Affine(across, 0, x, 0, down, y)
+    return Affine(np.diff(x).mean(), 0, x[0], 0, np.diff(y).mean(), y[0])

@@ -10,13 +10,14 @@ import xarray as xr
 
 from malbook import _checks
 from malbook._checks import Floats
+from malbook._regridding import AXES
 from malbook.io._cells import EARTH, Cells
-from malbook.io._maps import AXES
 from malbook.io._rasters import open_layer
 
 # A site on a coast or border often falls just outside the data. It may borrow from this far.
 REACH_KM = 5.0
 REACH_CELLS = 1.5
+NO_DATA_CODES = (-999, -9999, -32768, -99999, float(np.finfo(np.float32).min))
 
 
 def read_covariate(
@@ -59,16 +60,22 @@ def read_covariate(
         _checks.numbers(sites[axis], f"the {axis} of sites", minimum=-limit, maximum=limit)
         for axis, limit in [("longitude", 360), ("latitude", 90)]
     )
+    codes: set[float] = set()
+
+    def note_codes(values: Floats) -> Floats:
+        codes.update(code for code in NO_DATA_CODES if code == np.nanmin(values, initial=0))
+        return values
+
     with open_layer(path, layer) as raster:
         cells = Cells(raster, path)
-        total, count, _ = cells.sums(grid)
+        total, count = cells.sums(grid, note_codes)
         values = cells.at(*cells.position(longitude, latitude))
         gaps = np.isnan(values)
         values[gaps] = [
             _nearest(cells, *site) for site in zip(longitude[gaps], latitude[gaps], strict=True)
         ]
 
-    empty = np.isnan(values)
+    empty = np.isnan(note_codes(values))
     if empty.all() or not count.any():
         raise ValueError(
             f"{path} has no data {'at any site' if empty.all() else 'on the grid'}; check that "
@@ -84,6 +91,12 @@ def read_covariate(
                 f"rows {sites.index[rows][:10].tolist()}; {fate}",
                 stacklevel=2,
             )
+    if codes:
+        warnings.warn(
+            f"{path} holds {min(codes):g}, which is taken as a value. If it stands for no data, "
+            "declare it as the file's no-data value in a GIS",
+            stacklevel=2,
+        )
     name = raster.name or path.stem
     means = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
     coords = {axis: grid[axis].to_numpy() for axis in AXES}

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from malbook._regridding import AXES
 from malbook.io._netcdf import RANGE_ATTRIBUTES
 
-AXES = ("latitude", "longitude")
 DRAW_BAND = "draw_{}"
 
 

@@ -7,12 +7,9 @@ import numpy as np
 import xarray as xr
 
 from malbook import exposure
+from malbook._regridding import AXES, Census
 from malbook.io._cells import EARTH, Cells
-from malbook.io._maps import AXES
 from malbook.io._rasters import open_layer
-
-# Resampling leaves small negative values. One beyond this share of the largest is something else.
-DEEPEST_DIP = 0.05
 
 
 def read_population(
@@ -82,12 +79,9 @@ def _around(cells: Cells) -> xr.Dataset:
 
 def _warped(cells: Cells, grid: xr.Dataset | xr.DataArray, per_km2: bool) -> xr.DataArray:
     """Bring the counts, or the density, of a projected raster onto a grid in degrees."""
-    total, count, (lowest, highest) = cells.sums(grid)
-    if lowest < -DEEPEST_DIP * highest:
-        raise ValueError(
-            f"a cell holds {lowest:g} people; if that stands for no data, declare it as the "
-            "file's no-data value in a GIS"
-        )
+    census = Census()
+    total, count = cells.sums(grid, census.count)
+    census.report()
     coords = {axis: grid[axis].to_numpy() for axis in AXES}
     if per_km2:  # the mean over the whole pixel, of which the part with no data is empty
         rows, columns = cells.position(*np.meshgrid(coords["longitude"], coords["latitude"]))

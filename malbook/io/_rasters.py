@@ -11,7 +11,8 @@ from typing import Any
 
 import xarray as xr
 
-from malbook.io._maps import AXES, DRAW_BAND
+from malbook._regridding import AXES
+from malbook.io._maps import DRAW_BAND
 from malbook.io._netcdf import ENGINES, open_netcdf
 
 # The first bytes of each format, which tell them apart better than a file's name does.

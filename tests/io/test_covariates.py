@@ -10,9 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rasterio import Affine
 
-from malbook import datasets, exposure, geostat, io
-from malbook.exposure import _grids
-from malbook.io import _cells
+from malbook import _regridding, datasets, exposure, geostat, io
 
 pytestmark = pytest.mark.filterwarnings("ignore:population does not cover", "ignore:Use `@`")
 # Each raster has 80 by 80 cells, and its middle is at the longitude and latitude given.
@@ -27,6 +25,7 @@ SETTINGS = {
     "UTM, across 180": (32760, 180, -17, Affine.scale(2500, -2500)),
     "Mollweide": ("ESRI:54009", 35, -6, Affine.scale(2500, -2500)),
     "Mercator": (3857, 70, 34, Affine.scale(3000, -3000)),
+    "Mercator, across 180": (3857, 179.8, -17, Affine.scale(2500, -2500)),
 }
 settings = pytest.mark.parametrize("setting", SETTINGS)
 
@@ -87,8 +86,7 @@ def test_people_need_no_grid(tmp_path, setting):
 
 @settings
 def test_a_density_becomes_a_count_in_a_window_read_in_strips(tmp_path, setting, monkeypatch):
-    monkeypatch.setattr(_cells, "CELLS_AT_ONCE", 300)
-    monkeypatch.setattr(_grids, "CELLS_AT_ONCE", 300)
+    monkeypatch.setattr(_regridding, "CELLS_AT_ONCE", 300)
     path = raster(tmp_path, setting, lambda east, _: np.full_like(east, 7))
     people = io.read_population(
         path, geostat.grid(around(setting, 0.3), 0.1, margin=0), per_km2=True
@@ -179,3 +177,37 @@ def test_the_people_and_elevation_of_burkina_faso(field):
         ):
             with pytest.warns(UserWarning, match="negative in 3 cells"):
                 assert count().sum() == pytest.approx(17_428_404, abs=1)
+
+
+@pytest.mark.parametrize("setting", ["degrees", "UTM"])
+def test_a_negative_cell_is_not_hidden_by_its_neighbours(tmp_path, setting):
+    counts = np.full((80, 80), 10.0)
+    counts[40, 40] = -0.4
+    path = raster(tmp_path, setting, lambda *_: counts)
+    with pytest.warns(UserWarning, match="negative in 1 cells"):
+        people = io.read_population(path, geostat.grid(around(setting, 1.6), 0.5))
+    assert people.sum() == pytest.approx(63_990, abs=0.01)
+
+
+@pytest.mark.parametrize("setting", ["degrees", "UTM"])
+def test_an_undeclared_code_for_no_data_is_pointed_out(tmp_path, setting):
+    path = raster(tmp_path, setting, lambda east, _: np.where(abs(east - 0.15) < 0.03, -9999, 5))
+    sites = around(setting, 0.3)
+    with pytest.warns(UserWarning, match="holds -9999.*no-data value"):
+        io.read_covariate(path, sites, geostat.grid(sites, 0.1))
+
+
+@pytest.mark.parametrize("crs", [3857, 3832])
+def test_a_mercator_raster_of_the_whole_world_keeps_its_total(tmp_path, crs):
+    half = np.pi * 6_378_137
+    transform = Affine(half / 200, 0, -half, 0, -half / 200, half / 4)
+    path = tiff(tmp_path / "a.tif", np.ones((100, 400)), crs, transform)
+    grid = xr.Dataset(
+        coords={"latitude": np.arange(-50.5, 51), "longitude": np.arange(-179.5, 180)}
+    )
+    assert io.read_population(path, grid).sum() == pytest.approx(40_000, rel=1e-6)
+    # Fiji lies on the seam of the one raster, and Ghana half a turn from it.
+    for middle in (180, 0, -30):
+        window = grid.isel(latitude=slice(45, 57), longitude=slice(0, 10))
+        window = window.assign_coords(longitude=middle + np.arange(-4.5, 5))
+        np.testing.assert_allclose(io.read_population(path, window), 1 / 0.81, rtol=0.015)
