@@ -26,6 +26,11 @@ CELLS_PER_DEGREE = 10
 
 OTHER_NAMES = {
     "Cape Verde": "Cabo Verde",
+    "Congo (the)": "Republic of the Congo",
+    "Congo-Brazzaville": "Republic of the Congo",
+    "Congo-Kinshasa": "Democratic Republic of the Congo",
+    "Democratic Republic of Congo": "Democratic Republic of the Congo",
+    "DR Congo": "Democratic Republic of the Congo",
     "DRC": "Democratic Republic of the Congo",
     "Ivory Coast": "Côte d'Ivoire",
     "Swaziland": "Eswatini",
@@ -62,7 +67,8 @@ def border(country: str) -> shapely.Geometry:
     Parameters
     ----------
     country
-        Its English name or WHO's, in any case, with or without accents.
+        Its English name or WHO's, in any case, with or without accents. "Congo" alone could
+        be either of two, and is an error.
 
     Returns
     -------
@@ -185,10 +191,15 @@ def _country_name(country: str) -> str:
     for layer, others in [("countries", OTHER_NAMES), ("world_countries", OTHER_WORLD_NAMES)]:
         spellings |= {_plain(name): name for name in shapes(layer) if name}
         spellings |= {_plain(other): name for other, name in others.items()}
-        if wanted in spellings:
-            return spellings[wanted]
+        # WHO writes "Niger (the)". Its "Congo (the)" is one country, but "Congo" could be two.
+        if found := spellings.get(wanted) or spellings.get(wanted.removesuffix(" (the)")):
+            return found
     names = sorted(set(spellings.values()))
-    near = [spelling for spelling in spellings if wanted in spelling.split()]
+    near = [
+        spelling
+        for spelling in sorted(spellings, key=spellings.__getitem__)
+        if wanted in spelling.split()
+    ]
     near += difflib.get_close_matches(wanted, spellings, cutoff=0.7)
     suggestions = " or ".join(dict.fromkeys(repr(spellings[spelling]) for spelling in near))
     advice = f"did you mean {suggestions}?" if near else f"choose from {names}"
@@ -196,7 +207,7 @@ def _country_name(country: str) -> str:
 
 
 def _plain(name: str) -> str:
-    """Strip a name of its case, its accents and the article of WHO's "Niger (the)"."""
+    """Strip a name of its case, its accents and its hyphens."""
     letters = unicodedata.normalize("NFKD", name.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return bare.strip().casefold().removesuffix(" (the)")
+    return bare.strip().casefold().replace("-", " ")

@@ -171,3 +171,15 @@ def test_distances_to_water_equal_pyprojs(mali):
 def test_the_south_is_green_and_the_sahel_is_hot(mali):
     assert at(mali, "Sikasso")["ndvi"] > 0.4 > 0.2 > at(mali, "Kidal")["ndvi"]
     assert 35 > at(mali, "Kayes")["temperature"] > at(mali, "Sikasso")["temperature"] > 28
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"),
+    [
+        ("Congo (the)", "Republic of the Congo"),
+        ("DR Congo", "Democratic Republic of the Congo"),
+        ("Guinea Bissau", "Guinea-Bissau"),
+    ],
+)
+def test_usual_spellings_of_a_country(spelling, name):
+    assert datasets.border(spelling) == datasets.border(name)
