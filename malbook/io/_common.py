@@ -1,4 +1,4 @@
-"""What surveys and trap records share: coordinates, test results, and the user's own columns."""
+"""What surveys and trap records share: test results, and the user's own columns."""
 
 import dataclasses
 import re
@@ -8,11 +8,8 @@ import pandas as pd
 
 from malbook.io import _headers, _numbers
 from malbook.io._column import Column
-from malbook.io._coordinates import coordinates
 from malbook.io._grid import UNSAVED, Cell
 from malbook.io._table import RECALCULATE, Table
-
-__all__ = ["coordinates", "integers_if_whole", "result", "results", "with_other_columns"]
 
 RESULTS = {
     1.0: r"1([.,]0+)?|\+(ve)?|pos(iti(ve|f))?|p|y(es)?|o(ui)?|t(rue)?|vrai|present|infecte[de]?"
@@ -20,12 +17,18 @@ RESULTS = {
     0.0: r"0([.,]0+)?|-ve|neg(ati(ve|f))?|n(on?)?|f(alse)?|faux|absent"
     r"|(un|not |non[ -]?)(infecte[de]?|detected|reactive)",
 }
+NO_RESULT = re.compile(
+    r"not (tested|done|read|available)|untested|nd|missing|unknown|invalide?|refus(ed|al|e)?"
+    r"|indetermin(ate|e)|inconclusive|non (teste|fait|realise)e?|manquant|inconnu"
+)
+NUMBERED = re.compile(r"^\[?\d+[.\]=:] *(?=[a-z])")  # as in Stata's label "1. Positive"
 CODE = re.compile(r"^(0\d+|\d{16,})$", re.MULTILINE)
 
 
 def result(cell: Cell) -> float:
     """Read a test's result, in English, French or as 0 or 1. Anything else gives NaN."""
-    word = re.sub(r"\.(?!\d)", "", _headers.plain(str(cell)))
+    word = NUMBERED.sub("", _headers.plain(str(cell)))
+    word = re.sub(r"\.(?!\d)", "", word)
     return next((value for value, rule in RESULTS.items() if re.fullmatch(rule, word)), np.nan)
 
 
@@ -35,10 +38,14 @@ def results(column: Column) -> pd.Series:
     if "+" in column.distinct:  # beside which a dash is no gap
         values = values.mask(column.cells.isin(["-", "–", "−"]), 0.0)
     column.require(
-        values.notna() | column.missing,
+        values.notna() | column.missing | column.each(_is_no_result, bool),
         "but must be a result such as 1 or 0, positive or negative; empty it if there is none",
     )
     return values
+
+
+def _is_no_result(cell: Cell) -> bool:
+    return NO_RESULT.fullmatch(NUMBERED.sub("", _headers.plain(str(cell)))) is not None
 
 
 def with_other_columns(parsed: pd.DataFrame, table: Table, used: list[str]) -> pd.DataFrame:

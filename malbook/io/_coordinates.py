@@ -15,6 +15,11 @@ from malbook.io._table import Table
 
 # O is the French for west.
 SIGNS = {"longitude": {"e": 1, "w": -1, "o": -1}, "latitude": {"n": 1, "s": -1}}
+STEM = {"longitude": "lon(g|gitude)?", "latitude": "lat(itude)?"}
+HEMISPHERE = {
+    "longitude": rf"{STEM['longitude']}_?(hem[a-z]*|dir[a-z]*|ref|e_?[wo])|e_?[wo]",
+    "latitude": rf"{STEM['latitude']}_?(hem[a-z]*|dir[a-z]*|ref|n_?s)|n_?s",
+}
 PART = r"(\d+(?:[.,]\d+)?)"
 SIDE = r"([nsewo])(?:orth|ord|outh|ud|ast|st|est|uest)?"
 ANGLE = re.compile(
@@ -62,11 +67,44 @@ def coordinates(table: Table, crs: Any = None) -> pd.DataFrame:
 
 
 def _angles(table: Table, name: str) -> pd.Series:
+    column = _with_parts(table, name)
+    if not _numbers.are_numbers(column.distinct):
+        cells = [_decimal_degrees(cell, column, name) for cell in column.distinct]
+        column = dataclasses.replace(column, cells=column.spread(cells, object))
+    degrees = table.numbers(column)
+
+    negative = [side for side, sign in SIGNS[name].items() if sign < 0]
+    side = rf"[{''.join(negative)}](?:est|uest|outh|ud)?"
+    said = re.search(rf"\b{side}\b", _headers.snake_case(column.header).replace("_", " "))
+    if said and not re.search(r"\b[ne]\b", column.header.lower()) and (degrees >= 0).all():
+        problem = "which is taken as east or north, against its header; give it a minus sign"
+        column.expect(degrees == 0, problem)
+    for header in table.cells:
+        if re.fullmatch(HEMISPHERE[name], _headers.snake_case(header)):
+            beside = table.under(header).each(lambda cell: str(cell)[:1].lower() in negative, bool)
+            problem = f"which is taken as east or north, against {header!r}; give it a minus sign"
+            column.expect(~beside | (degrees <= 0), problem)
+    return degrees
+
+
+def _with_parts(table: Table, name: str) -> Column:
+    """Join whole degrees to the minutes, seconds and hemisphere in columns of their own."""
     column = table[name]
-    if _numbers.are_numbers(column.distinct):
-        return table.numbers(column)
-    cells = [_decimal_degrees(cell, column, name) for cell in column.distinct]
-    return table.numbers(dataclasses.replace(column, cells=column.spread(cells, object)))
+    if not re.search("deg", column.header, re.IGNORECASE):
+        return column
+    minutes, seconds, side = (
+        next(
+            (table.under(h) for h in table.cells if re.fullmatch(rule, _headers.snake_case(h))),
+            None,
+        )
+        for rule in (f"{STEM[name]}_?min(ute)?s?", f"{STEM[name]}_?sec(onde?)?s?", HEMISPHERE[name])
+    )
+    if minutes is None or not column.text.str.fullmatch(r"-?\d+").all():
+        return column
+    text = column.text + "° " + minutes.filled().text + "'"
+    for part in filter(None, [seconds, side]):
+        text += (" " + part.text).mask(part.missing, "")
+    return dataclasses.replace(column, cells=text.astype(object))
 
 
 def _decimal_degrees(cell: Cell, column: Column, name: str) -> Cell:
@@ -114,7 +152,23 @@ def _unprojected(table: Table, places: pd.DataFrame, crs: Any) -> pd.DataFrame:
         f"which puts the place far outside {system.name}; check crs, the order of the two "
         f"columns, and that their unit is the {system.axis_info[0].unit_name}",
     )
+    if system.utm_zone:
+        _check_utm(table, *places.to_numpy().T)
     return pd.DataFrame({"longitude": x, "latitude": y}, places.index)
+
+
+def _check_utm(table: Table, easting: np.ndarray, northing: np.ndarray) -> None:
+    """Catch kilometres and swapped columns, either of which can still fall near the zone."""
+    if (np.abs(easting) < 5000).all():
+        problem = "but UTM is in metres, and these look like km; multiply both columns by 1000"
+        raise table["longitude"].error(table.cells.index[0], problem)
+    # A zone is at most 668 km wide, and its middle is at 500 km.
+    swapped = (np.abs(easting - 500e3) > 500e3) & (np.abs(northing - 500e3) < 334e3)
+    if swapped.all():
+        other = table["latitude"].header
+        table["longitude"].expect(
+            ~swapped, f"which is outside the zone; is it swapped with {other}?"
+        )
 
 
 def _warn_if_swapped(table: Table, x: np.ndarray, y: np.ndarray) -> None:

@@ -23,7 +23,10 @@ def in_memory(frame: pd.DataFrame) -> Grid:
     numbered = pd.api.types.is_integer_dtype(index) and index.is_unique and (index >= 0).all()
     if getattr(frame, "active_geometry_name", None):
         frame = _with_coordinates(frame)
-    if levels := [name for name in index.names if name is not None and name not in frame]:
+    if isinstance(index, pd.DatetimeIndex) and index.name is None:
+        dated = any("date" in str(name).lower() for name in frame)
+        frame = frame if dated else frame.rename_axis("date")
+    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(levels)
     return _as_grid("the table", frame, index.tolist() if numbered else range(len(frame)))
 

@@ -1,5 +1,6 @@
 """Recognise columns by their headers."""
 
+import contextlib
 import difflib
 import functools
 import re
@@ -17,10 +18,12 @@ COUNTS: Vocabulary = {
 COUNT_PHRASES: Vocabulary = {
     "examined": [
         *(f"{test} examined" for test in ("", "pf", "rdt", "microscopy")),
-        *("sample size", "effectif", "effectif examined", "tests"),
+        *("sample size", "effectif", "effectif examined", "tests", "taille echantillon"),
+        "x examined",  # R's "# examined". Its "X..positive" may have been "% positive".
     ],
     "positive": [
-        f"{test} positive" for test in ("", "rdt", "microscopy", "pcr", "tests", "examined")
+        f"{test} positive"
+        for test in ("", "rdt", "microscopy", "pcr", "tests", "examined", "parasite")
     ],
 }
 # These are only suggested, when a column is missing.
@@ -45,12 +48,12 @@ SITE: Vocabulary = {"site": ["site_id", "site_name", "village"]}
 # Words of headers that mean the same, in English and French.
 SYNONYMS = {
     "examined": "ex exam examine examines examinees tested teste testes testees screened sampled "
-    "surveyed depistes enquetes",
+    "surveyed depistes enquetes realises realisees",
     "positive": "pos positives positif positifs infected infectes",
     "pf": "falciparum pfalciparum",
     "pv": "vivax pvivax",
-    "rdt": "rdts tdr",
-    "microscopy": "microscopie micro smear smears frottis ge",
+    "rdt": "rdts mrdt tdr",
+    "microscopy": "microscopie micro smear smears slide frottis ge goutte epaisse",
     "result": "results resultat resultats outcome status statut",
     "prevalence": "prev pr positivity positivite",
     "lower": "lo low lowest min minimum minimal youngest inf inferieur",
@@ -67,13 +70,14 @@ SYNONYMS = {
     # These add nothing.
     "": "n no nb nbr nbre num number nombre total tot count of the in for with de d des du en l "
     "people persons individuals subjects participants children pupils slides samples cases "
-    "personnes sujets enfants eleves lames cas malaria paludisme palu plasmodium p "
+    "personnes sujets enfants eleves lames cas malaria paludisme palu plasmodium p blood "
     "survey enquete gps decimal degrees degres deg dd dms wgs84 years yrs annees ans months",
 }
 WORDS = {word: meaning for meaning, words in SYNONYMS.items() for word in [meaning, *words.split()]}
 UNIT = re.compile(r"[(\[][^%]*[)\]]$")
 # How R spells a byte order mark that it takes for part of the first header.
 R_MARK = re.compile(r"^(ï\.\.|X\.U\.FEFF\.)")
+PLUS = re.compile(r"(?<!\d)\+(ves?\b|$)", re.IGNORECASE)
 
 
 def plain(text: str) -> str:
@@ -123,8 +127,10 @@ def meaning(header: str) -> frozenset[str]:
     >>> meaning("LoAge") == meaning("loage") == meaning("Âge minimum (ans)")
     True
     """
+    with contextlib.suppress(UnicodeError):  # Excel opens UTF-8 as Windows text: "examinÃ©s"
+        header = header.encode("cp1252").decode("utf-8")
     words = []
-    for part in re.findall(r"[^\W_]+|%", R_MARK.sub("", header)):
+    for part in re.findall(r"[^\W_]+|%", PLUS.sub(" positive", R_MARK.sub("", header))):
         whole = snake_case(part)
         halves = ([whole[:i], whole[i:]] for i in range(1, len(whole) - 1))
         humps = snake_case(re.sub("(?<=[a-z])(?=[A-Z])", " ", part)).split("_")

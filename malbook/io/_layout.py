@@ -22,6 +22,11 @@ HEADER_WITHIN = 50  # rows that are not empty
 def grids(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:
     """List the grids in which the table may be."""
     if isinstance(source, pd.DataFrame):
+        if source.empty:
+            raise ValueError(
+                f"the table is empty, with {len(source)} rows and the columns {list(source)}; "
+                "check the selection that made it"
+            )
         name, found = "a DataFrame", [_frames.in_memory(source)]
     else:
         path = Path(source).expanduser()
@@ -120,7 +125,7 @@ def body(grid: Grid, header: Header) -> pd.DataFrame:
 
     named: dict[str, np.ndarray] = {}
     for position, (top, below) in enumerate(itertools.zip_longest(headers, cells.T), 1):
-        if not top and (not any(below) or (not named and _are_row_numbers(below))):
+        if not top and (not any(below) or (not named and are_row_numbers(below))):
             continue
         name = str(top or f"column_{position}")
         if name in named:
@@ -144,10 +149,10 @@ def _starts_with_row_names(grid: Grid, first: np.ndarray) -> bool:
     """Recognise the names that R's ``write.table`` puts before each row, with no header."""
     if grid.quoted:
         return pd.Index(first).is_unique
-    return grid.delimiter in (" ", "\t") and _are_row_numbers(first)
+    return grid.delimiter in (" ", "\t") and are_row_numbers(first)
 
 
-def _are_row_numbers(cells: np.ndarray) -> bool:
+def are_row_numbers(cells: np.ndarray) -> bool:
     """Recognise the index that R and pandas write under an empty header."""
     plain = all(str(cell).isdecimal() and (cell == "0" or cell[0] != "0") for cell in cells)
     return plain and pd.Index(cells).is_unique

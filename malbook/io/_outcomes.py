@@ -8,12 +8,13 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from malbook.io import _ages, _common, _headers
-from malbook.io._column import warn
+from malbook.io import _ages, _common, _headers, _numbers
+from malbook.io._column import Column, warn
 from malbook.io._grid import Cell
 from malbook.io._table import Table
 
 METHODS = {"rdt": "RDT", "microscopy": "Microscopy", "pcr": "PCR"}
+OTHER_SPECIES = {"pv", "pm", "po", "pk", "malariae", "ovale", "knowlesi"}
 SHARES = [
     "prevalence",
     "parasite rate",
@@ -34,30 +35,78 @@ PHRASES: _headers.Vocabulary = {
         *(f"{test} {word}" for test in METHODS for word in ("", "result")),
     ],
 }
+VAGUE = re.compile(r"(malaria_?)?test|malaria|palu(disme)?|parasit(a?emia|emie)")
 PERCENT = re.compile(r"%|percent|pourcent|pct", re.IGNORECASE)
 
 
 def choose(table: Table, chosen: Mapping[str, str]) -> tuple[Table, list[str]]:
     """Name the columns that give the outcome, and settle which holds the positives."""
     table = _with_falciparum(table, chosen)
-    found = table.names.keys() | table.loose.keys()
     if "result" in chosen:
         return table, ["result"]
-    if "examined" not in found and "prevalence" not in found:
-        if "positive" in table and _holds_results(table):
-            if "result" not in found or "positive" in chosen:
-                return table.using("result", table.names["positive"]), ["result"]
-            rivals = [table.names["positive"], *table.loose["result"]]
-            names = {name: header for name, header in table.names.items() if name != "result"}
-            return dataclasses.replace(table, names=names, loose={"result": rivals}), ["result"]
-        if "result" in found and "positive" not in found:
-            return table, ["result"]
+    if people := _as_people(table, chosen):
+        return people, ["result"]
+    found = table.names.keys() | table.loose.keys()
     by_share = "prevalence" in chosen or ("prevalence" in found and "positive" not in found)
     outcome = ["examined", "prevalence" if by_share else "positive"]
     for name in outcome:
         if name in table and name not in chosen:
             _warn_of_rivals(table, name)
+    _warn_of_unlike_counts(table, outcome, chosen)
     return table, outcome
+
+
+def _as_people(table: Table, chosen: Mapping[str, str]) -> Table | None:
+    """Name the column of results, if each row is a person."""
+    names, loose = dict(table.names), dict(table.loose)
+    if "examined" in table and "examined" not in chosen and not _may_count(table["examined"]):
+        del names["examined"]
+        loose.pop("examined", None)
+    table = dataclasses.replace(table, names=names, loose=loose)
+    found = names.keys() | loose.keys()
+    if found & {"examined", "prevalence"}:
+        return None
+    if "positive" in table and _holds_results(table):
+        if "result" not in found or "positive" in chosen:
+            return table.using("result", names["positive"])
+        rivals = [names["positive"], *loose["result"]]
+    elif "positive" in found:
+        return None
+    elif "result" in found:
+        return table
+    else:  # these headers say too little, unless results are under them
+        vague = [table.under(h) for h in table.cells if VAGUE.fullmatch(_headers.snake_case(h))]
+        rivals = [c.header for c in vague if c.each(_common.result).notna().mean() > 0.5]
+        if not rivals or not _holds_results(table.using("positive", rivals[0])):
+            return None
+    names = {name: h for name, h in names.items() if name != "result" and h not in rivals}
+    loose = {name: fitting for name, fitting in loose.items() if fitting[0] not in rivals}
+    table = dataclasses.replace(table, names=names, loose=loose | {"result": rivals})
+    return table if rivals[1:] else table.using("result", rivals[0])
+
+
+def _may_count(column: Column) -> bool:
+    """Tell a number examined from "N°", which numbers the rows, and from a yes or no."""
+    cells = column.text[~column.missing]
+    if len(cells) > 2 and _headers.snake_case(column.header) in ("n", "no"):
+        return cells.tolist() != [str(i + 1) for i in range(len(cells))]
+    return cells.empty or any(map(_numbers.is_number, column.distinct))
+
+
+def _warn_of_unlike_counts(table: Table, outcome: list[str], chosen: Mapping[str, str]) -> None:
+    """Point out headers of two different tests, and one that may have lost its % sign in R."""
+    headers = [table.names[name] for name in outcome if name in table and name not in chosen]
+    tests = [_headers.meaning(header) & METHODS.keys() for header in headers]
+    if len(tests) == 2 and all(tests) and tests[0] != tests[1]:
+        warn(
+            f"{table.source}: {headers[0]!r} and {headers[1]!r} seem to be of different tests; "
+            "name the right pair with columns="
+        )
+    if (header := table.names.get("positive", "")) in headers and header.endswith("...."):
+        warn(
+            f"{table.source}: {header!r} is taken as a count, but is how R spells a header "
+            f"that ends in (%). If it is one, pass columns={{'prevalence': {header!r}}}"
+        )
 
 
 def _with_falciparum(table: Table, chosen: Mapping[str, str]) -> Table:
@@ -89,26 +138,18 @@ def _holds_results(table: Table) -> bool:
 
 def _warn_of_rivals(table: Table, name: str) -> None:
     """Point out a column that says the same as the one that is used, with other values."""
-    column = table[name]
     spellings = {
         name: [] if name == "prevalence" else [s for s in table.spellings[name] if s != "n"]
     }
     unused = [h for h in table.cells if h not in table.names.values()]
     rivals = table.loose.get(name) or _headers.loose_matches(unused, spellings).get(name, [])
-    for header in rivals:
-        if not table.cells[header].equals(column.cells):
-            warn(
-                f"{table.source}: both {column.header!r} and {header!r} could be {name}. The "
-                f"first is used; pass columns={{{name!r}: the right one}} to settle it"
-            )
+    table.warn_of_rivals(name, rivals)
 
 
 def falciparum_rows(table: Table) -> Table:
     """Keep only falciparum, if a survey has a row for it and another for a second species."""
-    header = next((h for h in table.cells if _headers.snake_case(h) in ("species", "espece")), None)
-    if header is None:
+    if (species := _species(table)) is None:
         return table
-    species = table.under(header)
     wanted = species.each(lambda cell: _headers.meaning(str(cell)) == {"pf"}, bool)
     other = ~wanted & ~species.missing
     if not (wanted.any() and other.any()):
@@ -123,6 +164,32 @@ def falciparum_rows(table: Table) -> Table:
         f"Only falciparum is taken, and {other.sum()} rows are left out"
     )
     return table.only(~other)
+
+
+def falciparum_people(table: Table) -> Table:
+    """Count as negative those with another species, where it is named for the infected only."""
+    if (species := _species(table)) is None:
+        return table
+    results = _common.results(table["result"])
+    kinds = species.each(lambda cell: _headers.meaning(str(cell)), object)
+    falciparum = kinds.map(lambda kind: "pf" in kind)
+    other = ~falciparum & kinds.map(lambda kind: bool(kind & OTHER_SPECIES))
+    if (results[falciparum | other] == 0).any():  # it is the species that was looked for
+        return falciparum_rows(table)
+    cells = table.cells.rename(columns={species.header: "species_found"})
+    if (other := other & (results == 1)).any() and falciparum.any():
+        warn(
+            f"{table.source}: the positives are those of falciparum, so {other.sum()} people "
+            f"with {species.text[other].unique().tolist()} count as negative"
+        )
+        header = table.names["result"]
+        cells[header] = cells[header].mask(other, "0")
+    return dataclasses.replace(table, cells=cells)
+
+
+def _species(table: Table) -> Column | None:
+    headers = (h for h in table.cells if _headers.snake_case(h) in ("species", "espece"))
+    return next(map(table.under, headers), None)
 
 
 def absent(table: Table, outcome: list[str]) -> np.ndarray:

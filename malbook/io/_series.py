@@ -10,13 +10,14 @@ import pandas as pd
 
 from malbook import _checks
 from malbook.io import _headers
-from malbook.io._column import Column
+from malbook.io._column import Column, warn
 from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 
 KEYS = {**_headers.CALENDAR, **_headers.SITE}
 EIR = {"eir": ["daily_eir", "eir_per_day", "monthly_eir", "annual_eir"], **KEYS}
 CAPACITY = {"capacity": ["vectorial_capacity", "vc"], **KEYS}
 NOT_DAILY = re.compile(r"(?<![a-z])(annual|annum|year|yr|month|week)(ly)?(?![a-z])|^aeir$")
+NOT_DAILY_IN_FRENCH = re.compile(r"annuel|mensuel|hebdo|(par.|/)(an|annee|mois|semaine)(?![a-z])")
 
 
 def read_eir(
@@ -158,6 +159,8 @@ def _rates(table: Table, header: str, per: str | None, advice: str) -> pd.Series
             f"{table.source}: the header {header!r} suggests values that are not per day; "
             f"pass {advice}"
         )
+    if per is None and NOT_DAILY_IN_FRENCH.search(_headers.plain(header)):
+        warn(f"{table.source}: {header!r} is taken as per day; to be sure, pass {advice}")
     column = table.under(header).filled()
     rates = table.numbers(column)
     column.require(np.isfinite(rates) & (rates >= 0), "but must be finite and at least 0")

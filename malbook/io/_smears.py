@@ -36,7 +36,10 @@ def read_smears(
     table = read_table(
         path,
         {**_headers.CALENDAR, **_headers.COUNTS, **_headers.SITE},
-        _headers.COUNT_PHRASES,
+        {
+            **_headers.COUNT_PHRASES,
+            "positive": [*_headers.COUNT_PHRASES["positive"], "pf", "pf positive"],
+        },
         columns=columns,
         sheet=sheet,
         skip_lines=skip_lines,

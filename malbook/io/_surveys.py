@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from malbook import _checks
-from malbook.io import _ages, _common, _headers, _outcomes, _people, _repeats, _times
+from malbook.io import _ages, _common, _coordinates, _headers, _outcomes, _people, _repeats, _times
 from malbook.io._column import warn
 from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 
 VOCABULARY: _headers.Vocabulary = {
     "survey": ["survey_id", "id"],
     **_headers.POSITION,
+    "longitude": [*_headers.POSITION["longitude"], "utm_e"],
+    "latitude": [*_headers.POSITION["latitude"], "utm_n"],
     "age": ["age_group", "age_range", "age_band", "ages", "age_years", "age_months"],
     "age_from": ["lower_age", "age_lower", "min_age", "age_min"],
     "age_to": ["upper_age", "age_upper", "max_age", "age_max"],
@@ -22,8 +24,8 @@ VOCABULARY: _headers.Vocabulary = {
     **{name: [] for name in ("month", "month_start", "month_end", "year_start", "year_end")},
 }
 PHRASES: _headers.Vocabulary = {
-    "longitude": ["longitude", "x coord", "x coordinate", "coordonnee x"],
-    "latitude": ["latitude", "y coord", "y coordinate", "coordonnee y"],
+    "longitude": ["longitude", "x coord", "x coordinate", "coordonnee x", "utm easting", "x utm"],
+    "latitude": ["latitude", "y coord", "y coordinate", "coordonnee y", "utm northing", "y utm"],
     "age": ["age", "age group", "age mois", "age year"],
     "age_from": ["lower age", "start age", "lower age mois", "lower age limit"],
     "age_to": ["upper age", "end age", "upper age mois", "upper age limit"],
@@ -34,6 +36,7 @@ PHRASES: _headers.Vocabulary = {
 }
 ADVICE = {
     "age": "if the file states no ages, pass them, as in ages=(2, 10)",
+    "examined": "if each row is one person, name the column of their 'result' instead",
     "positive": "a column for 'prevalence', or for each person's 'result', would serve too",
 }
 
@@ -128,15 +131,18 @@ def read_surveys(
         stated = []
     needed = [*["survey"] * has_ids, "longitude", "latitude", *stated, *outcome]
     table.require(needed, ADVICE)
+    for name in _headers.POSITION:
+        if crs is None and table[name].header.lower() in ("x", "y"):
+            table.warn_of_rivals(name, table.loose.get(name, []))
 
     row_numbers = pd.Series(np.arange(len(table.cells)) + 1, table.cells.index)
-    table = _outcomes.falciparum_rows(table)
+    table = _outcomes.falciparum_people(table) if people else _outcomes.falciparum_rows(table)
     table = _complete_rows(table, needed, outcome, stated if ages else [], drop_incomplete)
     ids = table["survey"].identifiers() if has_ids else row_numbers[table.cells.index].astype(str)
     bands = _bands(table, stated, ages, people, upper_age, age_labels or {})
     counts = _outcomes.counts(table, outcome, percent)
     times = _times.read(table)
-    parts = [ids.rename("survey"), _common.coordinates(table, crs), bands, counts]
+    parts = [ids.rename("survey"), _coordinates.coordinates(table, crs), bands, counts]
     surveys = pd.concat([*parts, times.drop(columns="year", errors="ignore")], axis=1)
     timed = [name for name in ("date", "month") if name in table and not table.guessed(name)]
     used = [table.names[name] for name in [*needed, *timed] if name != "prevalence"]

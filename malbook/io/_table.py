@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from malbook.io import _dates, _headers, _layout, _numbers
-from malbook.io._column import Column
+from malbook.io._column import Column, warn
 from malbook.io._grid import UNSAVED
 from malbook.io._headers import Vocabulary
 from malbook.io._layout import Source
@@ -90,6 +90,15 @@ class Table:
             f"{self.source}: {'; '.join(faults)}. Its headers are {list(self.cells)}. To say "
             f"which is meant, pass columns={{{', '.join(choices)}}}"
         )
+
+    def warn_of_rivals(self, name: str, headers: Sequence[str]) -> None:
+        """Point out those of ``headers`` whose values differ from the column that is used."""
+        for header in headers:
+            if not self.cells[header].equals(self[name].cells):
+                warn(
+                    f"{self.source}: both {self.names[name]!r} and {header!r} could be {name}. "
+                    f"The first is used; pass columns={{{name!r}: the right one}} to settle it"
+                )
 
     def numbers(self, column: Column, *, whole: bool = False) -> pd.Series:
         """Parse a column as floats, with NaN for missing cells."""
@@ -211,7 +220,11 @@ def read_table(
     grid, header = _layout.find_header(grids, recognised, list(vocabulary), set(skip_lines))
     cells, place = _layout.body(grid, header), grid.place(header[0])
     names = {}
-    found = _headers.matches(list(cells), vocabulary, chosen)
+    headers = list(cells)
+    if headers[0] == "X" and "Y" not in headers and "X" not in chosen.values():
+        # R gives this name to the row numbers of a file that it has written and read again.
+        headers[0] = "" if _layout.are_row_numbers(cells["X"].to_numpy()) else "X"
+    found = _headers.matches(headers, vocabulary, chosen)
     if absent := [repr(chosen[name]) for name in chosen if name not in found]:
         raise ValueError(
             f"{place}: there is no {' or '.join(absent)} among the headers {list(cells)}"

@@ -33,6 +33,9 @@ def with_pool_names(table: Table, prefix: str) -> Table:
             f"{results or list(table.cells)}; pass columns={{'{prefix}positive_pools': its header}}"
         )
     if not size and not own["pools"] and own["pool_id"]:  # each row's mosquitoes are one pool
+        column = table.under(str(results[0]))
+        if not own["positive_pools"] and column.text.str.match(r"[2-9]|1\d").any():
+            return replace(table, names=names)  # unless several of them are positive
         size = names.get(f"{prefix}tested") or names.get(f"{prefix}caught")
     own |= {"pool_size": size, "positive_pools": results[0]}
     return replace(table, names=names | {prefix + name: h for name, h in own.items() if h})

@@ -32,12 +32,14 @@ COUNTS = _listed(
     number_caught no_caught total_caught number_collected no_collected n_collected total_catch
     n_mosquitoes no_mosquitoes no_of_mosquitoes number_of_mosquitoes mosquito_count captures
     nb_captures nombre_captures collectes moustiques nb_moustiques nombre_de_moustiques
-    anopheles effectif abundance total number nombre nb n""",
+    anopheles effectif total_anopheles n_anopheles no_anopheles number_of_anopheles
+    anopheles_count anopheles_caught nb_anopheles nombre_d_anopheles abundance total number
+    nombre nb n""",
     tested="""n_tested number_tested dissected no_tested mosquitoes_tested testes testees
     nb_testes nombre_testes moustiques_testes analyses disseques dissequees""",
     positive="""positives n_positive no_positive number_positive pos n_pos infective
     sporozoite_positive csp_positive elisa_positive positif positifs nb_positifs nombre_positifs
-    infectes""",
+    infectes no_csp_positive n_csp_positive csp_pos""",
 )
 POOLS = _listed(
     pools="""n_pools no_pools no_of_pools number_of_pools num_pools pools_tested nb_pools

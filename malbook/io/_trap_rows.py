@@ -7,13 +7,15 @@ and so the EIR, by a whole factor. So a column of neither known kind is always p
 
 import re
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from malbook.io import _headers
-from malbook.io._column import Column
+from malbook.io._column import Column, warn
+from malbook.io._grid import cell
 from malbook.io._table import TOTAL, Table
 from malbook.io._trap_counts import POOL_RESULTS
 
@@ -26,7 +28,7 @@ TRAP_HEADER = (
     r"|indoors?|outdoors?|in(doors?)?_(or_)?out(doors?)?|int(erieur)?_ext(erieur)?|replicate"
 )
 TRAP_VALUE = r"(in|out)(doors?|side)?|(int|ext)(erieure?|erior)?|dedans|dehors"
-SEX_HEADER = r"(mosquito_)?(sexe?|gender)(_(du_|des_)?moustiques?|_[mf]_[mf])?"
+SEX_HEADER = r"(mosquito_)?(sexe?|gender)(_(du_|des_)?moustiques?|_of_mosquitoes|_[mf]_[mf])?"
 STATUS_HEADER = (
     r".*(abdom|gonotroph|physiolog|repletion|gorgement|sella).*"
     r"|(blood_?)?(feeding|fed|meal|feed|gravidity|parity)_(status|state|stage|condition)"
@@ -38,6 +40,10 @@ MALE = r"m|(.*_)?males?(_.*)?|♂"
 FEMALE = r"f|(.*_)?(females?|femelles?)(_.*)?|♀"
 UNSEXED = r"|u|nd|unknown|undetermined|unsexed|none|inconnu|indetermine"
 CODE = rf"{MALE}|{FEMALE}|u|uf|bf|ff|g|gr|hg|sg"
+STAGE_HEADER = (
+    r"((n|no|nb)_)?((un|blood|half|semi|freshly)?_?(fed|gravide?s?)|gorgee?s?|a_jeun)(_females?)?"
+)
+SEXED_SPECIES = r"(?i)^(?P<name>.+?)[ _,(-]+(?P<sex>(?:fe)?m[aâ]les?|femelles?|[♂♀])\)?$"
 SUMMED = ["caught", "tested", "positive"]
 
 
@@ -47,6 +53,27 @@ class Roles(NamedTuple):
     traps: list[str]
     parts: list[str]
     unknown: list[str]
+
+
+def with_plain_catch(table: Table) -> Table:
+    """Find a sex that is part of the species' name, and add up columns for each status."""
+    cells, names = table.cells, table.names
+    if "species" in table:
+        parts = table["species"].text.str.extract(SEXED_SPECIES)
+        if parts["sex"].str.fullmatch("m.*|♂", case=False).any():
+            species = parts["name"].fillna(table["species"].text)
+            added = {names["species"]: species, "sex of mosquitoes": parts["sex"].fillna("")}
+            cells = cells.assign(**{header: text.astype(object) for header, text in added.items()})
+    stages = [h for h in cells if re.fullmatch(STAGE_HEADER, _headers.snake_case(h))]
+    if "caught" not in table and len(stages) > 1:
+        counts = pd.concat([table.numbers(table.under(h), whole=True) for h in stages], axis=1)
+        for header, count in zip(stages, counts, strict=True):
+            table.under(header).require(~(counts[count] < 0), "but must be at least 0")
+        header = " + ".join(stages)
+        warn(f"{table.source} has no column for caught, so the catch is taken to be {header}")
+        cells = cells.assign(**{header: counts.sum(axis=1, min_count=1).map(cell).astype(object)})
+        names = names | {"caught": header}
+    return replace(table, cells=cells, names=names)
 
 
 def roles(table: Table, visits: pd.DataFrame, traps_by: list[str], split_by: list[str]) -> Roles:
@@ -81,7 +108,7 @@ def labels(table: Table, headers: list[str]) -> list[pd.Series]:
 
 def _words(column: Column) -> pd.Series:
     text = column.text.mask(column.missing, "")
-    return text.map({cell: _headers.snake_case(cell) for cell in text.unique()})
+    return text.map({each: _headers.snake_case(each) for each in text.unique()})
 
 
 def _all(values: pd.Series, pattern: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from malbook.io import _common, _headers, _trap_counts, _trap_headers, _trap_rows
+from malbook.io import _common, _coordinates, _headers, _trap_counts, _trap_headers, _trap_rows
 from malbook.io._column import Column
 from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 from malbook.io._trap_counts import POOL_RESULTS
@@ -95,6 +95,7 @@ def read_traps(
         table = replace(
             table, names={n: h[0] for n, h in french.items() if len(h) == 1} | table.names
         )
+    table = table if wide else _trap_rows.with_plain_catch(table)
     prefixes = [f"{name}_" for name in wide] or [""]
     for prefix in prefixes:
         table = _trap_counts.with_pool_names(table, prefix)
@@ -159,8 +160,9 @@ def _warn_of_unread_columns(table: Table, wide: list[str]) -> None:
         defaults[f"{untested[0]}tested"] = "none counts as tested"
     for header in table.cells.columns.drop(list(table.names.values())):
         words = _headers.snake_case(header).split("_")
+        says = {*words, *["tested"] * (_headers.meaning(header) == {"examined"})}
         for name, default in defaults.items():
-            if name not in table and name.split("_")[-1] in words:
+            if name not in table and name.split("_")[-1] in says:
                 warnings.warn(
                     f"{table.source} has no column for {name}, so {default}. If {header!r} is "
                     f"meant, pass columns={{{name!r}: {header!r}}}",
@@ -189,7 +191,7 @@ def _visits(table: Table, day_zero: str | datetime.date | None, crs: Any) -> pd.
     if "longitude" in table or "latitude" in table:
         for axis in _headers.POSITION:
             table[axis].filled()
-        for axis, degrees in _common.coordinates(table, crs).items():
+        for axis, degrees in _coordinates.coordinates(table, crs).items():
             first = degrees.groupby(visits["household"]).transform("first")
             table[str(axis)].require(
                 abs(degrees - first) <= 1e-6,

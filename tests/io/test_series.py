@@ -77,3 +77,18 @@ def test_the_models_take_what_is_read(write):
     assert len(garki.simulate_from_eir(eir)) == 365
     smears = io.read_smears(write("date,site,examined,positive", "1993-07-05,B,90,30"))
     assert np.isfinite(struchiner.log_likelihood(struchiner.with_run_in(eir), smears))
+
+
+def test_a_table_indexed_by_its_dates():
+    table = pd.DataFrame({"eir": [0.1, 0.2]}, pd.date_range("2020-01-01", periods=2))
+    assert io.read_eir(table)["2020-01-02"] == 0.2
+
+
+def test_a_french_header_that_is_not_per_day(write):
+    with pytest.warns(UserWarning, match="'TIE annuel' is taken as per day"):
+        io.read_eir(write("date,TIE annuel", "2020-01-01,30", "2020-01-02,40"))
+
+
+def test_smears_that_count_falciparum(write):
+    smears = io.read_smears(write("date,examined,pf_pos", "2020-01-13,10,2"))
+    assert smears["positive"].tolist() == [2]

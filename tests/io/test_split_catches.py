@@ -176,3 +176,26 @@ def test_pools_without_a_catch_are_taken_for_it(visit):
 def test_what_is_unclear_is_refused(visit, rows, message):
     with pytest.raises(ValueError, match=message):
         visit(*rows)
+
+
+def test_a_sex_in_the_name_of_the_species(visit):
+    with pytest.warns(UserWarning, match="males do not bite"):
+        traps = visit("species,count", "An. gambiae (female),6", "An. gambiae (male),4")
+    assert catches(traps) == [[1, 6]]
+    assert traps["species"].tolist() == ["An. gambiae"]
+
+
+def test_a_column_for_each_feeding_status(visit):
+    with pytest.warns(UserWarning, match=r"taken to be Fed \+ Unfed \+ Half gravid"):
+        assert catches(visit("Fed,Unfed,Half gravid", "6,4,")) == [[1, 10]]
+
+
+def test_tests_under_a_header_of_surveys_are_pointed_out(visit):
+    with pytest.warns(UserWarning, match="none counts as tested. If 'n_examined'"):
+        visit("Total Anopheles,n_examined,n_infected", "10,5,1")
+
+
+def test_a_batch_with_several_positives_is_no_pool(visit):
+    traps = visit("lot,caught,tested,positive", "7,30,20,2")
+    assert traps[["lot", "tested", "positive"]].to_numpy().tolist() == [[7, 20, 2]]
+    assert "pool_results" not in traps

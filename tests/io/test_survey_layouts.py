@@ -207,7 +207,7 @@ def test_people_can_be_grouped_by_cluster(write):
     ("lines", "message"),
     [
         (["lon,lat,age,rdt,microscopy", "3,7,4,1,0"], "both 'rdt' and 'microscopy'"),
-        (["lon,lat,age,rdt", "3,7,4,invalid"], "line 2: rdt is 'invalid', but must be a result"),
+        (["lon,lat,age,rdt", "3,7,4,faint"], "line 2: rdt is 'faint', but must be a result"),
         (["lon,lat,age,rdt", "3,7,999,1"], "line 2: age is '999'"),
         # Small counts, or a flag for the method, are not people.
         (["lon,lat,age,denom,positive", "3,7,2-9,80,1"], "examined, for which 'denom'"),
@@ -299,3 +299,87 @@ def test_tanzanias_utm_columns_agree_with_its_degrees(field):
     path, utm = field(datasets.fetch, "tz_malaria.rdata"), pyproj.CRS(32736)
     projected = io.read_surveys(path, crs=utm, columns={"longitude": "utm_x", "latitude": "utm_y"})
     np.testing.assert_allclose(projected[CORE], io.read_surveys(path)[CORE], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        "No. examined,No. Pf +ve",
+        "TDR réalisés,TDR+",
+        "Taille de l'échantillon,Goutte épaisse positive",
+        "examinÃ©s,positifs",
+        "X..examined,parasite_positive",
+    ],
+)
+def test_more_words_for_the_counts(write, counts):
+    surveys = io.read_surveys(write(f"lon,lat,age,{counts}", "-6,13,2-9,100,20"))
+    assert core(surveys) == [[-6, 13, 2, 10, 100, 20]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "doubt"),
+    [
+        ("lon,lat,rdt_tested,micro_pos", "-6,13,100,20", "different tests"),
+        ("lon,lat,n,Positive....", "-6,13,50,20", r"ends in \(%\)"),
+        ("x,lat,gps_longitude,n,pos", "1.5,13,-6,100,20", "both 'x' and 'gps_longitude'"),
+        ("lon,Latitude (°S),n,pos", "36,6,100,20", "against its header"),
+        ("lon,E/W,lat,n,pos", "6,W,13,100,20", "against 'E/W'"),
+    ],
+)
+def test_headers_that_cast_doubt_on_the_values(write, header, row, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        io.read_surveys(write(header, row), ages=(2, 10))
+
+
+def test_the_row_numbers_of_r_are_no_longitude(write):
+    path = write("X,Longitude_dd,lat,age,n,pos", "1,-6,13,2-9,9,3", "2,-6.5,13,2-9,9,3")
+    assert io.read_surveys(path)["longitude"].tolist() == [-6, -6.5]
+
+
+def test_degrees_minutes_and_seconds_in_columns_of_their_own(write):
+    header = "lon_deg,lon_min,lon_sec,lon_dir,lat_deg,lat_min,age,n,pos"
+    path = write(header, "6,16,12,W,13,27,2-9,9,3", "0,30,,W,-0,7.5,2-9,9,3")
+    assert [row[:2] for row in core(io.read_surveys(path))] == [[-6.27, 13.45], [-0.5, -0.125]]
+
+
+def test_utm_in_kilometres_or_swapped(write):
+    def read(place):
+        return io.read_surveys(write("UTM_E,UTM_N,age,n,pos", f"{place},2-9,9,3"), crs=32630)
+
+    assert core(read("500000,1376900"))[0][0] == -3
+    with pytest.raises(ValueError, match=r"line 2.*look like km"):
+        read("623.1,1376.9")
+    with pytest.warns(UserWarning, match="swapped with UTM_N"):
+        read("1376900,623100")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("N°,positif", ["1,1", "2,0", "3,0"]),
+        ("tested,result", ["yes,pos", "yes,neg", "yes,neg"]),
+        ("malaria", ["1", "0", "0"]),
+        ("test", ["Positif", "Négatif", "Négatif"]),
+        ("mRDT", ["1. Positive", "2. Negative", "2. Negative"]),
+        ("result,species", ["pos,Pf", "neg,", "neg,none"]),
+    ],
+)
+def test_more_ways_to_list_people(write, header, rows):
+    path = write(f"lon,lat,age,{header}", *(f"-6,13,3,{row}" for row in rows))
+    assert core(io.read_surveys(path)) == [[-6, 13, 3, 4, 3, 1]]
+
+
+@pytest.mark.parametrize(
+    ("last", "warning", "examined"),
+    [("pos,P. vivax", "1 people with .* count as negative", 4), ("invalid,", "left out 1", 3)],
+)
+def test_people_with_another_species_or_no_result(write, last, warning, examined):
+    rows = ["pos,P. falciparum", "pos,Pf+Pv", "neg,", last]
+    path = write("lon,lat,age,result,species", *(f"-6,13,3,{row}" for row in rows))
+    with pytest.warns(UserWarning, match=warning):
+        assert core(io.read_surveys(path)) == [[-6, 13, 3, 4, examined, 2]]
+
+
+def test_a_selection_with_no_rows():
+    with pytest.raises(ValueError, match=r"empty, with 0 rows.*check the selection"):
+        io.read_surveys(pd.DataFrame(columns=HEADER.split(",")))
