@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from malbook import _checks
 from malbook._checks import Floats
 
 
@@ -44,3 +46,14 @@ def rows_like(columns: dict[str, Floats], given: Any, name: str) -> pd.Series | 
         return table.iloc[0].rename(None)
     index = given.index if isinstance(given, pd.Series) else pd.Index(np.ravel(given), name=name)
     return table.set_axis(index)
+
+
+def age_bands(age_from: ArrayLike, age_to: ArrayLike) -> tuple[Floats, Floats]:
+    """Check bands of ages, and return their ends in one shape."""
+    _checks.numbers(age_from, "age_from", maximum=150)
+    _checks.numbers(age_to, "age_to", allow_infinite=True)
+    lower = labelled(lambda low, _: low, age_from=age_from, age_to=age_to)
+    upper = labelled(lambda _, high: high, age_from=age_from, age_to=age_to)
+    rule = "above age_from (a band leaves out its upper end: one-year-olds are 1 to 2)"
+    _checks.require(upper > lower, upper, "age_to", rule)
+    return np.asarray(lower), np.asarray(upper)

@@ -17,20 +17,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import njit, typeof, types
+from numba import typeof, types
 from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from malbook._checks import Floats
+from malbook._compile import compiled
 from malbook._mcmc.mixture import Mixture
 
 DEGREES = 10.0  # of freedom: tails this heavy let a chain out of corners that q fits badly
 JUMP_SHARE = 0.5
 SMALLEST_MOVE = 0.1
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@compiled
+@compiled()
 def weigh(x: Floats, q: Mixture, standing: Floats) -> float:
     """Return the log of the standard normal prior over q at x, less a constant.
 
@@ -66,7 +65,7 @@ def weigh_all(points: Floats, q: Mixture) -> Floats:
     return np.array([weigh(x, q, standing) for x in points])
 
 
-@compiled
+@compiled()
 def propose(x: Floats, q: Mixture, standing: Floats, rng: np.random.Generator) -> Floats:
     """Jump to a fresh draw from the mixture, or move part of the way within a component.
 
@@ -94,7 +93,7 @@ def propose(x: Floats, q: Mixture, standing: Floats, rng: np.random.Generator) -
     return y
 
 
-@compiled
+@compiled()
 def _walk(
     log_likelihood: Callable[[Floats, tuple], float],
     true: tuple,

@@ -9,12 +9,12 @@ from functools import reduce
 from itertools import pairwise, product
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from malbook._checks import Floats
+from malbook._compile import compiled
 from malbook.exposure._fractions import RULE
 from malbook.exposure._pixels import Pixels
 
@@ -100,7 +100,7 @@ def _count(
     return {(int(code), first): counts[i] for i, code in enumerate(present)}
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _kernel(
     values: Floats,
     rows: NDArray[np.uintp],

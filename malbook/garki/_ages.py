@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from malbook import _checks
-from malbook._broadcast import labelled
+from malbook._broadcast import age_bands, labelled
 from malbook._checks import DAYS_PER_YEAR, Floats
 from malbook.garki import _kernels, _steps
 from malbook.garki._dynamics import simulate
@@ -56,7 +56,7 @@ def age_prevalence(
     """
     rates = per_step(parameters, step_days)
     eir = _checks.yearly_eir(eir)
-    check_ages(age_from, age_to)
+    age_bands(age_from, age_to)
 
     def on_arrays(eir: Floats, age_from: Floats, age_to: Floats) -> Floats:
         first, last = in_steps(age_from, age_to, step_days)
@@ -101,7 +101,7 @@ def cohort_prevalence(
     rates = per_step(parameters, step_days)
     series = _checks.daily_eir(eir)
     _steps.require_a_year(series, "eir")
-    lower, upper = check_ages(age_from, age_to)
+    lower, upper = age_bands(age_from, age_to)
     if lower.ndim > 1 or lower.size == 0:
         raise ValueError("age_from and age_to must be numbers, or flat sequences of them")
 
@@ -165,17 +165,6 @@ def seasonal_age_prevalence(
     return cohort_prevalence(
         run["eir"], age_from, age_to, step_days=step_days, parameters=parameters
     )
-
-
-def check_ages(age_from: ArrayLike, age_to: ArrayLike) -> tuple[Floats, Floats]:
-    """Check the bands, and return their ends in one shape."""
-    _checks.numbers(age_from, "age_from", maximum=OLDEST / 2)
-    _checks.numbers(age_to, "age_to", allow_infinite=True)
-    lower = labelled(lambda low, _: low, age_from=age_from, age_to=age_to)
-    upper = labelled(lambda _, high: high, age_from=age_from, age_to=age_to)
-    rule = "above age_from (a band leaves out its upper end: one-year-olds are 1 to 2)"
-    _checks.require(upper > lower, upper, "age_to", rule)
-    return np.asarray(lower), np.asarray(upper)
 
 
 def in_steps(age_from: Floats, age_to: Floats, step_days: int) -> tuple[Floats, Floats]:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
 from malbook import _checks
-from malbook._broadcast import labelled
+from malbook._broadcast import age_bands, labelled
 from malbook._checks import DAYS_PER_YEAR, Floats
 from malbook.garki import _kernels, _steps
-from malbook.garki._ages import check_ages, in_steps
+from malbook.garki._ages import in_steps
 from malbook.garki._parameters import DEFAULTS, Parameters, per_step
 
 STEP_DAYS = 5
@@ -106,7 +106,7 @@ def prevalence_curve(
     >>> round(prevalence_curve(2, 10)(np.log(10)), 3)
     0.675
     """
-    lower, upper = check_ages(age_from, age_to)
+    lower, upper = age_bands(age_from, age_to)
     if lower.ndim:
         raise ValueError("age_from and age_to must be single numbers")
     if month is not None and (seasonality is None or month not in range(1, 13)):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from malbook import _checks
+from malbook._broadcast import age_bands
 from malbook.garki import _curves, _search
-from malbook.garki._ages import check_ages
 from malbook.garki._curves import LOG_EIR
 from malbook.garki._parameters import DEFAULTS, Parameters
 
@@ -78,7 +78,7 @@ def fit_eir(
     """
     _checks.columns(surveys, COUNTED, "surveys")
     examined, positive = _checks.counts(surveys)
-    age_from, age_to = check_ages(surveys["age_from"], surveys["age_to"])
+    age_from, age_to = age_bands(surveys["age_from"], surveys["age_to"])
     if method not in ("global", "golden"):
         raise ValueError(f"method is {method!r}, but must be 'global' or 'golden'")
     limits = _checks.interval(bounds, "bounds", "annual EIR", minimum=1e-6, maximum=20_000)

@@ -8,13 +8,13 @@ called function changes.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from malbook._checks import Floats
+from malbook._compile import compiled
 
 COMPARTMENTS = ("x1", "x2", "x3", "x4", "y1", "y2", "y3")
 X1, X2, X3, X4, Y1, Y2, Y3, QUEUE = range(8)
@@ -31,10 +31,9 @@ ENDEMIC = 1e-4
 # Up to x = 1, x / (exp(x) - 1) is -x/2 plus this series in x², to 12 digits. Highest power first.
 BERNOULLI = tuple(special.bernoulli(14)[k] / math.factorial(k) for k in range(14, -1, -2))
 
-# With no test for a zero divisor, the compiler may turn a division by a constant into a product.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
-kernel = njit(cache=True, nogil=True, **OPTIONS)
-inlined = njit(inline="always", **OPTIONS)
+# The compiler may turn a division by a constant into a product.
+kernel = compiled(fastmath={"arcp", "contract"})
+inlined = compiled(fastmath={"arcp", "contract"}, inline="always")
 
 
 class Rates(NamedTuple):

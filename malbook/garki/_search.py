@@ -7,10 +7,10 @@ Positions are counted in nodes.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from malbook._checks import Floats
+from malbook._compile import compiled
 
 FLAGS = ("ok", "zero", "ceiling", "ambiguous", "bound")
 OK, ZERO, CEILING, AMBIGUOUS, BOUND = range(5)
@@ -21,7 +21,7 @@ TIE = 1e-6
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def height(curve: Floats, x: float) -> float:
     """Interpolate the log-likelihood: ``curve`` holds its values, then its slopes."""
     i = min(int(x), curve.shape[1] - 2)
@@ -30,7 +30,7 @@ def height(curve: Floats, x: float) -> float:
     return curve[0, i] + t * (first + t * bend)
 
 
-@njit(cache=True)
+@compiled()
 def golden_section(curve: Floats, low: float, high: float) -> float:
     """Close in on a peak, by dropping the end beyond the lower of two inner points."""
     while high - low > 1e-6:
@@ -42,7 +42,7 @@ def golden_section(curve: Floats, low: float, high: float) -> float:
     return (low + high) / 2
 
 
-@njit(cache=True)
+@compiled()
 def crossing(curve: Floats, level: float, inside: float, outside: float) -> float:
     """Bisect for where the curve falls to ``level``."""
     for _ in range(25):
@@ -54,7 +54,7 @@ def crossing(curve: Floats, level: float, inside: float, outside: float) -> floa
     return inside
 
 
-@njit(cache=True)
+@compiled()
 def peaks(curve: Floats) -> list[float]:
     """Refine every local peak among the nodes, from left to right, up to the plateau."""
     values, last = curve[0], curve.shape[1] - 1
@@ -66,7 +66,7 @@ def peaks(curve: Floats) -> list[float]:
     return found
 
 
-@njit(cache=True)
+@compiled()
 def moments(curve: Floats, low: float, high: float) -> tuple[float, float]:
     """Give the mean and variance of the likelihood, taken as a density between two bounds."""
     count = int(8 * (high - low)) + 1
@@ -84,7 +84,7 @@ def moments(curve: Floats, low: float, high: float) -> tuple[float, float]:
     return low + (mean + 0.5) * width, (max(second / mass - mean**2, 0.0) + 1 / 12) * width**2
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def search(
     tables: Floats, rows: NDArray[np.int64], low: float, high: float, golden: bool
 ) -> Floats:

@@ -11,9 +11,9 @@ because numba renews its cache only when the file of the called function changes
 import math
 
 import numpy as np
-from numba import njit
 
 from malbook._checks import Floats
+from malbook._compile import compiled
 
 OUTPUTS = (
     "prevalence",
@@ -39,10 +39,10 @@ LOGNORMAL = np.array(
 MOST_BROODS = 100.0
 
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"arcp", "contract", "nsz"})
+kernel = compiled(fastmath={"arcp", "contract", "nsz"})
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def any_event(mean: float) -> float:
     """Return 1 - exp(-mean), the chance that a Poisson count is not zero, to 1e-9.
 

@@ -1,0 +1,49 @@
+"""Compile kernels with numba, and keep them on disk for as long as their sources stand."""
+
+import ast
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+ROOT = Path(__file__).parents[1]
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a decorator like ``numba.njit`` for a cached kernel that releases the GIL.
+
+    A kernel has the kernels and constants that it uses built into it, but numba watches only
+    its own file. The cache is found by the function's name, so that gets a digest of the rest.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += f"_{_digest(function.__module__)}"
+        return njit(function, cache=True, nogil=True, error_model="numpy", **options)
+
+    return decorate
+
+
+@cache
+def _digest(module: str) -> str:
+    """Hash a module, and every one of ours that it imports, however indirectly."""
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        path = ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in sources and path.is_file():
+            sources[name] = path.read_bytes()
+            waiting += _imports(sources[name])
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()[:10]
+
+
+@cache
+def _imports(source: bytes) -> list[str]:
+    """List what may be a module in each ``from x import y``."""
+    lines = [line for line in ast.parse(source).body if isinstance(line, ast.ImportFrom)]
+    ours = [line for line in lines if str(line.module).startswith(__package__)]
+    inner = [f"{line.module}.{each.name}" for line in ours for each in line.names]
+    return [str(line.module) for line in ours] + inner
