@@ -10,10 +10,10 @@ result, such as ``"10+ 10- 7-"``, as `io.read_traps` writes it. ``tested`` still
 mosquitoes, 27 here, and each positive pool counts once in ``positive``.
 """
 
+from malbook._fields.approximation import knot_weights, minimax_knots
 from malbook._mcmc.running import ConvergenceWarning
 from malbook.entomology._eir import crude_eir, daily_eir, eir_classes
 from malbook.entomology._fitting import fit_density, fit_sporozoite_rate
-from malbook.entomology._knots import knot_weights, minimax_knots
 from malbook.entomology._lags import LAGS, lagged, select_lags, with_covariates
 from malbook.entomology._maps import predict_eir
 from malbook.entomology._model import Priors, Terms

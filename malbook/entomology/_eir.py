@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from malbook import _checks
 from malbook._broadcast import labelled
+from malbook._fields import regression
 from malbook.entomology import _pools, _records
-from malbook.geostat import _observations
 
 # Bites on a person for each mosquito in a light trap (Lines et al. 1991, as Rumisha et al. use it).
 LIGHT_TRAP = 1.605
@@ -132,7 +132,7 @@ def eir_classes(
     if isinstance(eir, xr.DataArray) and isinstance(weights, xr.DataArray):
         eir, weights = xr.broadcast(*xr.align(eir, weights, join="exact"))
     if isinstance(eir, pd.Series):
-        weights = _observations.in_order(weights, eir.index)
+        weights = regression.in_order(weights, eir.index)
     values = np.asarray(eir, dtype=float)
     counts = (~np.isnan(values)).astype(int) if weights is None else np.asarray(weights)
     if counts.shape != values.shape:

@@ -1,6 +1,7 @@
 """Fit the density and sporozoite models of Rumisha et al. (2014)."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,12 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from malbook._fields import likelihood, sampler
+from malbook._fields.model import Draw, Model
 from malbook._mcmc.running import Workers, as_inference_data, check_run_length
 from malbook.entomology import _problem
-from malbook.entomology._kernels import HOUSEHOLDS, LOG_R, MIXING, MONTHS, SPACE
 from malbook.entomology._model import Priors, Terms
 from malbook.entomology._problem import Counts, Labels
-from malbook.entomology._sampler import Chain
 
 MAX_R_HAT = 1.05
 MIN_ESS = 200
@@ -148,53 +149,42 @@ def _fit(
     if not isinstance(terms, Terms):
         raise TypeError(f"terms is {terms!r}, but must be like Terms(covariates=['rain'])")
     check_run_length(chains=chains, draws=draws, thin=1, tune=tune)
-    problem, labels = _problem.prepare(seen, terms, mixing, knots, priors, seed)
-
-    def run(rng: np.random.Generator) -> list[dict[str, Any]]:
-        chain, kept = Chain(problem, rng), []
-        chain.tune(tune, workers.advance)
-        for _ in range(draws):
-            chain.step()
-            kept.append(_draw(chain, labels, pointwise))
-            workers.advance(1)
-        return kept
-
+    run: Any = {"chains": chains, "draws": draws, "tune": tune, "rng": np.random.default_rng(seed)}
     with Workers(progress) as workers:
         workers.begin("Sampling", chains * (tune + draws))
-        kept = workers.map(run, np.random.default_rng(seed).spawn(chains))
-    stacked = {name: np.array([[d[name] for d in c] for c in kept]) for name in kept[0][0]}
-    return _package(stacked, seen, terms, labels, problem.range_bounds_km)
+        model, labels = _problem.prepare(seen, terms, mixing, knots, priors, seed)
+        record = partial(_record, model, terms, labels, pointwise)
+        kept = sampler.sample(model, record, workers=workers, **run)
+    return _package(kept, seen, terms, labels, np.exp(model.space.bounds))
 
 
-def _draw(chain: Chain, labels: Labels, pointwise: bool) -> dict[str, Any]:
-    """Record the state of a chain in the user's units, leaving out what the model lacks."""
-    problem, position = chain.problem, chain.point.position
-    knots, months, coefficients = chain.effects()
-    draw: dict[str, Any] = {"coefficient": labels.to_units @ coefficients}
+def _record(
+    model: Model, terms: Terms, labels: Labels, pointwise: bool, draw: Draw
+) -> dict[str, Any]:
+    """Give a draw its names and the user's units, leaving out what the model lacks."""
+    kept: dict[str, Any] = {"coefficient": labels.to_units @ draw.coefficients}
     if labels.zero_terms:
-        mixing = position[MIXING : MIXING + len(labels.zero_terms)]
-        draw["zero_coefficient"] = labels.zero_to_units @ mixing
-    if len(knots):
-        draw |= {"range_km": chain.range_km, "spatial_variance": np.exp(2 * position[SPACE])}
-        draw["knot_effect"] = knots
-    if len(months):
-        draw["autocorrelation"] = chain.autocorrelation
-        draw |= {"month_variance": np.exp(2 * position[MONTHS]), "month_effect": months}
-    if problem.data.has_households:
-        draw["household_variance"] = np.exp(2 * position[HOUSEHOLDS])
-    if problem.data.has_households or problem.corrected:
-        draw["household_effect"] = chain.point.households.astype(np.float32)
-    if chain.spreads[LOG_R]:
-        draw["dispersion"] = np.exp(position[LOG_R])
+        kept["zero_coefficient"] = labels.zero_to_units @ draw.zero_coefficients
+    if terms.space:
+        kept |= {"range_km": np.exp(draw.space_shape), "spatial_variance": draw.space_sd**2}
+        kept["knot_effect"] = draw.space
+    if terms.months:
+        kept["autocorrelation"] = np.tanh(draw.time_shape)
+        kept |= {"month_variance": draw.time_sd**2, "month_effect": draw.time}
+    if terms.households:
+        kept["household_variance"] = draw.own_sd**2
+    if terms.households or terms.space == "corrected":
+        kept["household_effect"] = draw.own.astype(np.float32)
+    if model.counts.family == likelihood.NEGATIVE_BINOMIAL:
+        kept["dispersion"] = draw.dispersion
     if pointwise:
-        draw["count"] = np.empty(len(labels.order), np.float32)
-        draw["count"][labels.order] = chain.log_likelihood()
-    return draw
+        zero_logit, r = model.zero_logit(draw.zero_coefficients), draw.dispersion
+        fits = likelihood.every_count(model.counts, draw.eta, zero_logit, r)[0]
+        kept["count"] = (fits + likelihood.normaliser(model.counts, r)).astype(np.float32)
+    return kept
 
 
-def _package(
-    draws: dict[str, Any], seen: Counts, terms: Terms, labels: Labels, bounds: tuple[float, float]
-) -> Any:
+def _package(draws: dict[str, Any], seen: Counts, terms: Terms, labels: Labels, bounds: Any) -> Any:
     axes = {"knot": range(len(labels.knots)), "month": seen.span, "household": labels.households}
     effects = {
         name: xr.DataArray(draws.pop(name), dims=("chain", "draw", axis)).assign_coords(

@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook.entomology import _likelihood, _model, _problem, _records
+from malbook._fields import likelihood, regression, sphere
+from malbook.entomology import _problem, _records
 from malbook.entomology._model import Priors, Terms
-from malbook.geostat import _observations, _places
 
 #: The seven lags of Rumisha et al.: the months before the catch that each averages.
 LAGS = {"0": [0], "1": [1], "2": [2], "3": [3], "0-1": [0, 1], "1-2": [1, 2], "0-2": [0, 1, 2]}
@@ -64,7 +64,7 @@ def with_covariates(records: pd.DataFrame, weather: Any) -> pd.DataFrame:
         shown = pd.Series(months.strftime("%Y-%m"), records.index)
         _checks.require(index["month"] >= 0, shown, "the month", "one that weather has")
     for axis in set(_records.POSITION) & set(layers.dims):
-        values, centres = _places.as_table(records, "records")[axis], layers.indexes[axis]
+        values, centres = sphere.as_table(records, "records")[axis], layers.indexes[axis]
         reach = 0.501 * np.abs(np.diff(centres)).max(initial=0) or np.inf
         index[axis] = centres.get_indexer(values, method="nearest", tolerance=reach)
         _checks.require(index[axis] >= 0, values, axis, "on the grid of weather")
@@ -124,12 +124,12 @@ def select_lags(
         A column for each variable's lag, ``log_likelihood``, and ``delta_aic`` from the
         best combination, which comes first.
     """
-    variables = _observations.names(variables)
+    variables = regression.names(variables)
     if not 0 < len(variables) <= MOST_VARIABLES:
         raise ValueError(f"variables must name 1 to {MOST_VARIABLES} variables of weather")
-    if family not in _likelihood.FAMILIES or (family == "binomial" and zero_inflation):
+    if family not in likelihood.FAMILIES or (family == "binomial" and zero_inflation):
         raise ValueError(
-            f"family is {family!r}, but must be one of {list(_likelihood.FAMILIES)}, "
+            f"family is {family!r}, but must be one of {list(likelihood.FAMILIES)}, "
             "and 'binomial' cannot have zero inflation"
         )
     if not isinstance(zero_inflation, bool | np.bool_):
@@ -142,9 +142,9 @@ def select_lags(
     columns = {}
     for name, lag in itertools.product(variables, LAGS):
         table = with_covariates(seen.table, lagged(weather, {name: lag})[[name]])
-        matrix = _observations.design(table, [name], f"weather, at lag {lag},")
-        _observations.require_full_rank(matrix, [_observations.INTERCEPT, name])
-        columns[name, lag] = (matrix @ _model.standardiser(matrix, 1))[:, 1]
+        matrix = regression.design(table, [name], f"weather, at lag {lag},")
+        regression.require_full_rank(matrix, [regression.INTERCEPT, name])
+        columns[name, lag] = (matrix @ regression.standardiser(matrix, np.array([1])))[:, 1]
 
     peak, rows = _Peak(seen, others.shape[1] + len(variables), zero_inflation), []
     for lags in itertools.product(LAGS, repeat=len(variables)):
@@ -159,10 +159,7 @@ class _Peak:
     """Fits one regression after another, each starting where the last one ended."""
 
     def __init__(self, seen: _problem.Counts, size: int, zero_inflation: bool) -> None:
-        self.seen, self.inflated = seen, zero_inflation
-        self.family, priors = _likelihood.FAMILIES[seen.family], Priors()
-        distinct, repeats = np.unique(seen.counts, return_counts=True)
-        self.tally = distinct, repeats.astype(float)
+        self.seen, self.inflated, priors = seen.counted(), zero_inflation, Priors()
         # The coefficients come first, then the logit of the mixing probability and log r.
         slopes = [priors.coefficient_sd] * (size - 1)
         self.sds = np.r_[priors.intercept_sd, slopes, priors.intercept_sd, priors.log_dispersion_sd]
@@ -175,23 +172,15 @@ class _Peak:
         options = {"hess_inv0": self.inverse_hessian, "gtol": 0.01}
         best = minimize(self._cost, self.start, (design,), "BFGS", True, options=options)
         self.start, self.inverse_hessian = best.x, (best.hess_inv + best.hess_inv.T) / 2
-        counts, sizes, r = self.seen.counts, self.seen.sizes, np.exp(best.x[-1])
-        constants = _likelihood.normaliser(self.family, counts, sizes, r)
+        constants = likelihood.normaliser(self.seen, np.exp(best.x[-1]))
         return float(self._terms(best.x, design)[0].sum() + constants.sum())
 
     def _terms(self, x: Floats, design: Floats) -> tuple[Floats, ...]:
-        seen = self.seen
-        eta = design @ x[:-2] + seen.offsets
-        zero_logit = np.full(len(eta) if self.inflated else 0, x[-2])
-        r = np.exp(x[-1])
-        return _likelihood.every_count(
-            self.family, seen.counts, seen.sizes, eta, zero_logit, r, seen.pool_sizes
-        )
+        zero_logit = np.full(len(design) if self.inflated else 0, x[-2])
+        return likelihood.every_count(self.seen, design @ x[:-2], zero_logit, np.exp(x[-1]))
 
     def _cost(self, x: Floats, design: Floats) -> tuple[float, Floats]:
         value, slope, _, by_zero, by_log_r = self._terms(x, design)
-        rising, by_r = 0.0, 0.0
-        if self.family == _likelihood.NEGATIVE_BINOMIAL:
-            rising, by_r = _likelihood.gamma_terms(*self.tally, np.exp(x[-1]))
+        rising, by_r = likelihood.gamma_terms(self.seen, np.exp(x[-1]))
         gradient = np.append(slope @ design, [by_zero.sum(), by_log_r.sum() + by_r])
         return np.sum((x / self.sds) ** 2) / 2 - value.sum() - rising, x / self.sds**2 - gradient

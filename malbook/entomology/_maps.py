@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from malbook import _checks
+from malbook._fields import grids, sphere, summaries
 from malbook._mcmc.running import Workers
 from malbook.entomology import _records
 from malbook.entomology._eir import DAYS_PER_MONTH, LIGHT_TRAP
 from malbook.entomology._posterior import Posterior
-from malbook.geostat import _places, _prediction
 
 ALL = "all"
 STATISTICS = ["median", "mean", "sd", "lower", "upper"]
@@ -131,7 +131,7 @@ def predict_eir(
     )
     result = result.assign_coords(surface.wanted.coords).assign_coords(year=np.arange(years) + 1)
     is_grid = set(surface.wanted.dims) == set(_records.POSITION)
-    return _prediction.georeferenced(result, ["daily", "monthly", "annual"]) if is_grid else result
+    return grids.georeferenced(result, ["daily", "monthly", "annual"]) if is_grid else result
 
 
 def _paired(fits: Mapping[str, tuple[Any, Any]], draws: int) -> list[list[Posterior]]:
@@ -152,7 +152,7 @@ def _paired(fits: Mapping[str, tuple[Any, Any]], draws: int) -> list[list[Poster
 def _summarise(values: Any) -> Any:
     """Turn species × places × times × draws into statistics × species × times × places."""
     values.sort(axis=-1)
-    quantiles = _prediction.sorted_quantiles(values, np.array([0.5, 0.025, 0.975]))
+    quantiles = summaries.sorted_quantiles(values, np.array([0.5, 0.025, 0.975]))
     median, *ends = np.moveaxis(quantiles, -1, 0)
     return np.swapaxes([median, values.mean(axis=-1), values.std(axis=-1), *ends], -1, -2)
 
@@ -181,7 +181,7 @@ class _Surface:
 
         latitude, longitude = xr.broadcast(places["latitude"], places["longitude"])
         self.dims = latitude.dims
-        self.points = _places.as_table(
+        self.points = sphere.as_table(
             np.column_stack([longitude.to_numpy().ravel(), latitude.to_numpy().ravel()]), "places"
         )
         self.layers = {name: self._flat(places, name, "month") for name in covariates}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook.geostat import _observations
+from malbook._fields import regression
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Terms:
     households: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "covariates", tuple(_observations.names(self.covariates)))
+        object.__setattr__(self, "covariates", tuple(regression.names(self.covariates)))
         periods = _checks.numbers(self.periods, "periods").ravel()
         _checks.require(periods > 2, periods, "periods", "above 2 months")
         object.__setattr__(self, "periods", tuple(periods.tolist()))
@@ -117,17 +117,6 @@ def design(
     times = calendar(elapsed, terms.periods, months, years=terms.years)
     if clashes := [name for name in terms.covariates if name in times]:
         raise ValueError(f"the covariates {clashes} have the names of other terms; rename them")
-    names = [_observations.INTERCEPT, *terms.covariates, *times]
-    matrix = np.hstack([_observations.design(records, terms.covariates, "records"), times])
+    names = [regression.INTERCEPT, *terms.covariates, *times]
+    matrix = np.hstack([regression.design(records, terms.covariates, "records"), times])
     return names, matrix
-
-
-def standardiser(matrix: Floats, covariates: int) -> Floats:
-    """Return S such that ``matrix @ S`` has its covariates centred and scaled.
-
-    The same S takes coefficients of that design back to the covariates' own units.
-    """
-    change, part = np.eye(matrix.shape[1]), np.arange(1, 1 + covariates)
-    change[part, part] = 1 / matrix[:, part].std(axis=0)
-    change[0, part] = -matrix[:, part].mean(axis=0) * change[part, part]
-    return change

@@ -1,23 +1,18 @@
 """Predict the density or the sporozoite rate from a fit, draw by draw."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.interpolate import make_interp_spline
 from scipy.special import expit
 
-from malbook import _checks, _extrapolation
+from malbook import _checks
 from malbook._checks import Floats
-from malbook.entomology import _knots, _model, _records, _structures
-from malbook.geostat import _observations, _places
-
-# The variance lost between knots changes so smoothly with the range that it is worked out
-# at this many ranges, and interpolated to the others.
-RANGE_NODES = 9
+from malbook._fields import regression, sphere, summaries
+from malbook._fields.surfaces import Surfaces
+from malbook.entomology import _model, _records
 
 
 class Posterior:
@@ -26,9 +21,8 @@ class Posterior:
     def __init__(self, fit: Any, draws: int, name: str = "fit") -> None:
         if "family" not in getattr(getattr(fit, "posterior", None), "attrs", {}):
             raise TypeError(f"{name} must be the result of fit_density or fit_sporozoite_rate")
-        _checks.whole_numbers(draws, "draws", minimum=1)
         total = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-        chosen = np.linspace(0, total - 1, min(draws, total)).astype(int)
+        chosen = summaries.evenly_spaced(total, draws)
         self.size = len(chosen)
         effects = getattr(fit, "effects", xr.Dataset())  # ArviZ drops a group that is empty
         self.values = {
@@ -50,19 +44,9 @@ class Posterior:
             self.fitted_values = pd.DataFrame(known["covariate_value"].to_pandas())
         self.households = effects.indexes.get("household", pd.Index([]))
         if self.space != "none":
-            self._prepare_space(known[_records.POSITION].to_dataframe())
-
-    def _prepare_space(self, knots: pd.DataFrame) -> None:
-        self.knots, self.ranges = knots, self.values["range_km"]
-        _, knot_km = _knots.distances_to(knots, knots)
-        self.reach_km = knot_km[0].max() + self.ranges.max()  # from the first knot
-        self.weights = np.empty((self.size, len(knots)))
-        for draw, range_km in enumerate(self.ranges):
-            whitener = _structures.knot_whitener(knot_km, range_km)
-            self.weights[draw] = whitener @ self.values["knot_effect"][:, draw] @ whitener
-        if self.space == "corrected":
-            self.nodes = np.geomspace(self.ranges.min() / 1.01, self.ranges.max(), RANGE_NODES)
-            self.whiteners = [_structures.knot_whitener(knot_km, node) for node in self.nodes]
+            self.knots = sphere.on_sphere(known[_records.POSITION].to_dataframe())
+            parameters = (self.values[name] for name in ("spatial_variance", "range_km"))
+            self.field = Surfaces(self.knots, self.values["knot_effect"].T, *parameters)
 
     def in_time(self, months: pd.DatetimeIndex) -> Floats:
         """Sum the intercept, the harmonics, and the effects of years and months."""
@@ -82,21 +66,15 @@ class Posterior:
 
     def warn_if_far(self, places: pd.DataFrame, stacklevel: int) -> None:
         """Point out places that are all beyond the range of every knot."""
-        if self.space == "none":
-            return
-        km, _ = _knots.distances_to(_places.as_table(places, "places"), self.knots[:1])
-        if km.min() > self.reach_km:
-            warnings.warn(
-                f"the nearest place is about {km.min():,.0f} km from the households of the fit. "
-                "Are longitude and latitude swapped, or a minus sign lost?",
-                stacklevel=stacklevel + 1,
-            )
+        if self.space != "none":
+            points = sphere.on_sphere(sphere.as_table(places, "places"))
+            self.field.warn_if_far(points, "the households of the fit", stacklevel + 1)
 
     def warn_if_unlike(self, covariates: Mapping[str, Any], stacklevel: int) -> None:
         """Point out covariates whose values are far from those in the fit."""
         for name in self.fitted_values.columns.intersection(list(covariates)):
             sites, targets = self.fitted_values[name].to_numpy(), covariates[name]
-            _extrapolation.warn_if_far_outside(name, sites, targets, stacklevel=stacklevel + 1)
+            regression.warn_if_far_outside(name, sites, targets, stacklevel=stacklevel + 1)
 
     def at_places(self, places: pd.DataFrame, *, household_effects: bool) -> tuple[Floats, Floats]:
         """Return the field kriged from the knots, and the SD of what a new place adds to it.
@@ -107,17 +85,10 @@ class Posterior:
         variance = field + household_effects * self.values.get("household_variance", 0)
         if self.space == "none":
             return field, np.sqrt(variance)
-        km, _ = _knots.distances_to(_places.as_table(places, "places"), self.knots)
-        for draw, weights in enumerate(self.weights.astype(np.float32)):
-            field[:, draw] = _structures.correlations(km, self.ranges[draw]) @ weights
+        points = sphere.on_sphere(sphere.as_table(places, "places"))
         if self.space == "corrected":
-            lost = [
-                _structures.lost_share(_structures.correlations(km, node), whitener)
-                for node, whitener in zip(self.nodes, self.whiteners, strict=True)
-            ]
-            curve = make_interp_spline(np.log(self.nodes), np.transpose(lost), axis=1)
-            variance += np.maximum(curve(np.log(self.ranges)), 0) * self.values["spatial_variance"]
-        return field, np.sqrt(variance)
+            variance += self.field.variances_left(points).T
+        return self.field.means(points).T, np.sqrt(variance)
 
     def response(self, eta: Any, covariates: Any) -> Any:
         """Add the covariates' effects to ``eta``, and return μ or the sporozoite rate."""
@@ -146,7 +117,7 @@ class Posterior:
             place = records.groupby(_records.POSITION).ngroup().to_numpy()
             eta += sd * rng.standard_normal((place.max() + 1, self.size))[place]
         covariates, zero_covariates = (
-            _observations.design(records, names, "records")[:, 1:]
+            regression.design(records, names, "records")[:, 1:]
             for names in (self.covariates, self.zero_covariates)
         )
         columns = [*covariates.T, *zero_covariates.T]

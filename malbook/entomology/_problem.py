@@ -1,4 +1,4 @@
-"""Turn records and a choice of terms into the arrays that the sampler works on."""
+"""Turn records and a choice of terms into a model for the sampler."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -8,14 +8,18 @@ import pandas as pd
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook.entomology import _knots, _likelihood, _model, _pools, _records
-from malbook.entomology._kernels import Data
+from malbook._fields import approximation, likelihood, regression, sphere
+from malbook._fields.covariance import EXPONENTIAL
+from malbook._fields.model import Model, Process, SdPrior, inverse_gamma
+from malbook.entomology import _model, _pools, _records
 from malbook.entomology._model import Priors, Terms
-from malbook.entomology._sampler import Problem
-from malbook.geostat import _observations, _places
 
 DEFAULT_KNOTS = 200
+# Each household's value is kriged from this many knots.
+NEAREST_KNOTS = 32
 MOST_MONTHS = 600
+# The autocorrelation is the tanh of a number between ± this: up to 0.998.
+MOST_AUTOCORRELATION = 3.5
 PAPER_KM_PER_DEGREE = 111
 
 
@@ -30,10 +34,9 @@ class Counts(NamedTuple):
     elapsed: np.ndarray  # months since the first
     span: pd.DatetimeIndex
 
-    @property
-    def offsets(self) -> Floats:
-        """What the exposure adds to the linear predictor."""
-        return np.zeros_like(self.sizes) if self.family == "binomial" else np.log(self.sizes)
+    def counted(self) -> likelihood.Counts:
+        """Give the counts as the likelihood takes them."""
+        return likelihood.counted(self.family, self.counts, self.sizes, pool_sizes=self.pool_sizes)
 
 
 class Labels(NamedTuple):
@@ -45,7 +48,6 @@ class Labels(NamedTuple):
     zero_to_units: Floats
     households: pd.Index
     knots: pd.DataFrame
-    order: np.ndarray  # the row of the table that each of the sampler's rows is
 
 
 def observe(records: pd.DataFrame, family: str, held_out: Any = None) -> Counts:
@@ -62,7 +64,7 @@ def observe(records: pd.DataFrame, family: str, held_out: Any = None) -> Counts:
         raise ValueError(f"records runs from {span[0]:%Y-%m} to {span[-1]:%Y-%m}; check the dates")
     used = found[size].to_numpy() > 0
     if held_out is not None:
-        mask = np.asarray(_observations.in_order(held_out, records.index))
+        mask = np.asarray(regression.in_order(held_out, records.index))
         if mask.dtype != bool or mask.shape != used.shape:
             raise ValueError(f"held_out must be true or false for each of the {len(used)} records")
         used = used & ~mask
@@ -86,12 +88,12 @@ def observe(records: pd.DataFrame, family: str, held_out: Any = None) -> Counts:
 def zero_terms(zero_inflation: bool | str | Sequence[str]) -> list[str]:
     """Name the terms of the mixing probability."""
     if isinstance(zero_inflation, bool | np.bool_):
-        return [_observations.INTERCEPT] * bool(zero_inflation)
+        return [regression.INTERCEPT] * bool(zero_inflation)
     if not isinstance(zero_inflation, Iterable):
         raise TypeError(
             f"zero_inflation is {zero_inflation!r}, but must be True, False or names of covariates"
         )
-    return [_observations.INTERCEPT, *_observations.names(zero_inflation)]
+    return [regression.INTERCEPT, *regression.names(zero_inflation)]
 
 
 def scaled_designs(
@@ -99,13 +101,13 @@ def scaled_designs(
 ) -> tuple[list[str], list[Floats], list[Floats]]:
     """Return the terms' names, both designs with scaled covariates, and their standardisers."""
     names, matrix = _model.design(seen.table, terms, seen.elapsed, len(seen.span))
-    zero_matrix = _observations.design(seen.table, mixing[1:], "records")[:, : len(mixing)]
+    zero_matrix = regression.design(seen.table, mixing[1:], "records")[:, : len(mixing)]
     _require_enough_months(seen, terms)
-    _observations.require_full_rank(matrix, names)
-    changes = [_model.standardiser(matrix, len(terms.covariates)), np.eye(0)]
+    regression.require_full_rank(matrix, names)
+    changes = [regression.standardiser(matrix, np.arange(len(terms.covariates)) + 1), np.eye(0)]
     if mixing:
-        _observations.require_full_rank(zero_matrix, mixing)
-        changes[1] = _model.standardiser(zero_matrix, len(mixing) - 1)
+        regression.require_full_rank(zero_matrix, mixing)
+        changes[1] = regression.standardiser(zero_matrix, np.arange(1, len(mixing)))
     return names, [matrix @ changes[0], zero_matrix @ changes[1]], changes
 
 
@@ -123,69 +125,77 @@ def _require_enough_months(seen: Counts, terms: Terms) -> None:
 
 def prepare(
     seen: Counts, terms: Terms, mixing: list[str], knots: Any, priors: Priors, seed: int | None
-) -> tuple[Problem, Labels]:
+) -> tuple[Model, Labels]:
     """Build the designs, group the rows by household, and place the knots."""
     names, (design, zero_design), changes = scaled_designs(seen, terms, mixing)
     if terms.households or terms.space:
         codes, households = pd.factorize(_records.labels(seen.table, "household").astype(str))
     else:
         codes, households = np.zeros(len(design), dtype=int), pd.Index(["all"])
-    order = np.argsort(codes, kind="stable")
-    starts = np.searchsorted(codes[order], np.arange(len(households) + 1))
 
+    variance = inverse_gamma(priors.variance_shape, priors.variance_scale)
+    effects: dict[str, Any] = {"own": variance if terms.households else None}
+    if terms.months:
+        effects |= {"time": _months(len(seen.span), variance), "period": seen.elapsed}
     if terms.space:
-        _records.require_one_position(_places.as_table(seen.table, "records"))
-        homes = seen.table.iloc[order[starts[:-1]]]
+        _records.require_one_position(sphere.as_table(seen.table, "records"))
+        homes = seen.table.iloc[np.unique(codes, return_index=True)[1]]
         knots = _place_knots(homes, knots, seed)
-        km, knot_km = _knots.distances_to(homes, knots)
-        nearest = np.sort(knot_km, axis=1)[:, 1]
-        bounds = priors.range_bounds_km or (float(np.median(nearest)), float(knot_km.max()))
+        points, anchors = sphere.on_sphere(homes), sphere.on_sphere(knots)
+        effects["space"] = space = _space(anchors, variance, priors)
+        effects["weights"] = approximation.near_knots(
+            points, anchors, space, EXPONENTIAL, NEAREST_KNOTS, restore=terms.space == "corrected"
+        )
     else:
         knots = pd.DataFrame(columns=_records.POSITION, dtype=float)
-        km, knot_km, bounds = np.empty((len(households), 0), np.float32), np.eye(0), (1.0, 1.0)
 
     def prior_sds(count: int) -> Floats:
         return np.where(np.arange(count) == 0, priors.intercept_sd, priors.coefficient_sd) * 1.0
 
-    distinct, repeats = np.unique(seen.counts, return_counts=True)
-    data = Data(
-        family=_likelihood.FAMILIES[seen.family],
-        counts=seen.counts[order],
-        sizes=seen.sizes[order],
-        pool_sizes=seen.pool_sizes[order] if len(seen.pool_sizes) else seen.pool_sizes,
-        offsets=seen.offsets[order],
-        distinct=distinct,
-        repeats=repeats.astype(float),
-        design=design[order],
-        zero_design=zero_design[order],
-        month=seen.elapsed[order],
-        home=codes[order].astype(np.uint32),
-        starts=starts.astype(np.int64),
-        has_households=bool(terms.households),
-        variance_prior=(float(priors.variance_shape), float(priors.variance_scale)),
-        log_r_sd=float(priors.log_dispersion_sd),
-        zero_sds=prior_sds(len(mixing)),
-    )
-    problem = Problem(
-        data=data,
-        km=km,
-        knot_km=knot_km,
-        corrected=terms.space == "corrected",
-        months=len(seen.span) if terms.months else 0,
+    model = Model(
+        counts=seen.counted(),
+        design=design,
         coefficient_sds=prior_sds(len(names)),
-        range_bounds_km=bounds,
-        decay_prior=(priors.decay_shape, priors.decay_rate * PAPER_KM_PER_DEGREE),
+        unit=codes,
+        zero_design=zero_design,
+        zero_sds=prior_sds(len(mixing)),
+        log_dispersion_sd=priors.log_dispersion_sd,
+        **effects,
     )
-    return problem, Labels(names, mixing, changes[0], changes[1], households, knots, order)
+    return model, Labels(names, mixing, changes[0], changes[1], households, knots)
+
+
+def _space(knots: Floats, variance: SdPrior, priors: Priors) -> Process:
+    """State the field at the knots, with a gamma prior on its decay."""
+    km = sphere.arcs(knots, knots)
+    bounds = priors.range_bounds_km or (np.median(np.sort(km, axis=1)[:, 1]), km.max())
+
+    def log_prior(log_range: Floats) -> Floats:
+        decay = 3 * PAPER_KM_PER_DEGREE / np.exp(log_range)
+        return priors.decay_shape * np.log(decay) - priors.decay_rate * decay
+
+    return approximation.at_knots(knots, EXPONENTIAL, variance, bounds, log_prior)
+
+
+def _months(count: int, variance: SdPrior) -> Process:
+    """State a stationary AR(1) series, whose SD is that of its innovations."""
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    return Process(
+        covariance=lambda shape: np.tanh(shape) ** apart * np.cosh(shape) ** 2,
+        sd_prior=variance,
+        bounds=(-MOST_AUTOCORRELATION, MOST_AUTOCORRELATION),
+        log_prior=lambda shape: -2 * np.log(np.cosh(shape)),  # which makes the tanh uniform
+        spacing=0.1,
+    )
 
 
 def _place_knots(homes: pd.DataFrame, knots: Any, seed: int | None) -> pd.DataFrame:
     if knots is None:
-        knots = min(DEFAULT_KNOTS, len(_knots.distinct_places(homes, "records")))
+        knots = min(DEFAULT_KNOTS, len(sphere.distinct(homes, "records")))
     if np.ndim(knots) == 0:
         _checks.whole_numbers(knots, "knots", minimum=1)
-        knots = _knots.minimax_knots(homes, knots, seed=seed)
-    table = _knots.checked_knots(knots)
+        knots = approximation.minimax_knots(homes, knots, seed=seed)
+    table = approximation.checked_knots(knots)
     if len(table) < 3:
         raise ValueError("a spatial term needs three or more knots; or use Terms(space=None)")
     return table

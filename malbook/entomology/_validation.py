@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from malbook import _checks
+from malbook._fields import validation
 from malbook.entomology import _pools, _records
 from malbook.entomology._posterior import Posterior
 
@@ -121,13 +122,11 @@ def validate(
     def score(level: float) -> dict[str, float]:
         tails = ((1 - level) / 2, (1 + level) / 2)
         low, high = np.quantile(drawn, tails, axis=1, method="inverted_cdf", keepdims=True)
-        inside = np.clip(up_to, *tails) - np.clip(below, *tails)
-        untied = 1.0 * (np.clip(below, *tails) == below)
         return {
             "rows": len(observed),
             "covered": np.mean((low <= observed) & (observed <= high)),
             "expected": np.mean((low <= drawn) & (drawn <= high)),
-            "adjusted": np.divide(inside, up_to - below, out=untied, where=up_to > below).mean(),
+            "adjusted": validation.share_inside(below, up_to, level).mean(),
             "width": np.median(high - low),
         }
 

@@ -5,10 +5,12 @@ each value has the further variance ``nugget``. Places are tables with the colum
 ``longitude`` and ``latitude``, in degrees.
 """
 
+from malbook._fields.grids import grid
+from malbook._fields.sphere import distances
+from malbook._fields.validation import spatial_blocks
 from malbook._mcmc.running import ConvergenceWarning
 from malbook.geostat._bayes import Priors, fit
 from malbook.geostat._kriging import krige, variogram
-from malbook.geostat._places import distances, grid, spatial_blocks
 from malbook.geostat._prediction import predict
 from malbook.geostat._validation import bland_altman, cross_validate
 

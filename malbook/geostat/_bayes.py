@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from malbook import _checks
 from malbook._checks import Floats
+from malbook._fields import regression, sphere, summaries
+from malbook._fields.conditioning import Conditioned, Observations, stack
 from malbook._mcmc import interpolated
 from malbook._mcmc.running import Workers, as_inference_data, check_run_length
-from malbook.geostat import _kernels, _observations, _places
-from malbook.geostat._conditioning import Conditioned, stack
-from malbook.geostat._observations import INTERCEPT, Observations
+from malbook.geostat import _kernels, _observations
 
 MOST_SITES = 2000
 COVARIANCE = ("partial_sill", "nugget", "scale_km")
@@ -106,10 +106,10 @@ def fit(
     ConvergenceWarning
         If any rank-normalised R-hat is above 1.02, or any bulk ESS below 400.
     """
-    covariates = _observations.names(covariates)
+    covariates = regression.names(covariates)
     table, data = _observations.observe(sites, values, covariates, variances, most=MOST_SITES)
     check_run_length(chains=chains, draws=draws, thin=thin, tune=0)
-    km = _places.arcs(data.points, data.points)
+    km = sphere.arcs(data.points, data.points)
     low, high = _bounds(km, scale_bounds_km)
     trend = data.design @ np.linalg.lstsq(data.design, data.values)[0]
     reference = (float(np.var(data.values - trend) + priors.sill_scale), low, high)
@@ -131,7 +131,7 @@ def fit(
         advice="Raise thin, which lengthens the run.",
         observed_data={"value": data.values},
         constant_data={**per_site, "design": data.design},
-        coords={"term": [INTERCEPT, *covariates], "site": labels.to_numpy()},
+        coords={"term": [regression.INTERCEPT, *covariates], "site": labels.to_numpy()},
         dims={"coefficient": ["term"], "design": ["site", "term"]}
         | {name: ["site"] for name in [*per_site, "value"]},
         posterior_attrs={"coefficient_sd": priors.coefficient_sd, "scale_bounds_km": [low, high]},
@@ -154,19 +154,18 @@ class Posterior:
     def __init__(self, result: Any, draws: int) -> None:
         if "scale_km" not in getattr(result, "posterior", {}):
             raise TypeError("fit must be the result of geostat.fit")
-        _checks.whole_numbers(draws, "draws", minimum=1)
         known = result.constant_data
         self.sites = known[["longitude", "latitude", "variance"]].to_dataframe()
         self.covariates = known["term"].to_numpy().tolist()[1:]
         self.data = Observations(
-            _places.on_sphere(self.sites),
+            sphere.on_sphere(self.sites),
             known["design"].to_numpy(),
             result.observed_data["value"].to_numpy(),
             known["variance"].to_numpy().copy(),
         )
         thetas = result.posterior[list(COVARIANCE)].to_dataframe().to_numpy()
-        self.thetas = thetas[np.linspace(0, len(thetas) - 1, min(draws, len(thetas))).astype(int)]
-        self._km = _places.arcs(self.data.points, self.data.points)
+        self.thetas = thetas[summaries.evenly_spaced(len(thetas), draws)]
+        self._km = sphere.arcs(self.data.points, self.data.points)
         self._coefficient_sd = result.posterior.attrs["coefficient_sd"]
 
     def given(self, draw: int) -> Conditioned:

@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from malbook import _checks
-from malbook.geostat import _observations, _places
-from malbook.geostat._conditioning import Conditioned
+from malbook._fields import regression, sphere
+from malbook._fields.conditioning import Conditioned
+from malbook.geostat import _observations
 
 MOST_SITES = 5000
 # Distances from targets to sites are held this many at a time: 160 MB.
@@ -42,7 +43,7 @@ def variogram(
     _, data = _observations.observe(sites, values, [], None, most=MOST_SITES)
     _checks.whole_numbers(bins, "bins", minimum=1)
     first, second = np.triu_indices(len(data.values), k=1)
-    km = _places.arcs(data.points, data.points)[first, second]
+    km = sphere.arcs(data.points, data.points)[first, second]
     if not km.any():
         raise ValueError("a variogram needs sites at two or more different places")
     limit = km.max() / 2 if max_km is None else _checks.numbers(max_km, "max_km", positive=True)
@@ -92,15 +93,15 @@ def krige(
     pandas.DataFrame
         ``mean`` and ``sd``, with the index of ``targets``.
     """
-    covariates = _observations.names(covariates)
+    covariates = regression.names(covariates)
     table, data = _observations.observe(sites, values, covariates, variances, most=MOST_SITES)
-    places = _places.as_table(targets, "targets")
+    places = sphere.as_table(targets, "targets")
     design = _observations.target_design(places, covariates, data)
     _checks.numbers(partial_sill, "partial_sill")
     _checks.numbers(nugget, "nugget", positive=partial_sill == 0)
     _checks.numbers(scale_km, "scale_km", positive=True)
 
-    km = _places.arcs(data.points, data.points)
+    km = sphere.arcs(data.points, data.points)
     exact = nugget + data.variances == 0
     if len(twins := np.argwhere(np.triu(km < 1e-9, k=1) & np.outer(exact, exact))):
         first, second = (_checks.describe(label) for label in table.index[twins[0]])
@@ -109,9 +110,9 @@ def krige(
         )
 
     process = Conditioned(data, km, partial_sill, nugget, scale_km)
-    points, size = _places.on_sphere(places), MOST_DISTANCES // len(km)
+    points, size = sphere.on_sphere(places), MOST_DISTANCES // len(km)
     parts = [
-        process.at(_places.arcs(data.points, points[i : i + size]), design[i : i + size])
+        process.at(sphere.arcs(data.points, points[i : i + size]), design[i : i + size])
         for i in range(0, len(points), size)
     ]
     mean, variance = np.concatenate(parts, axis=1)

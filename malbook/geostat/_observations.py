@@ -2,40 +2,33 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from malbook import _checks, _extrapolation
+from malbook import _checks
 from malbook._checks import Floats
-from malbook.geostat import _places
+from malbook._fields import regression, sphere
+from malbook._fields.conditioning import Observations
 
-INTERCEPT = "intercept"
-
-
-class Observations(NamedTuple):
-    """Sites on the unit sphere, with their design matrix, values and own variances."""
-
-    points: Floats
-    design: Floats
-    values: Floats
-    variances: Floats
+# More than this share of surveys that are empty, or of fewer people than this, is a warning.
+MOST_THIN, TINY = 0.2, 10
 
 
 def observe(
     sites: Any, values: Any, covariates: Sequence[str], variances: Any, *, most: int
 ) -> tuple[pd.DataFrame, Observations]:
     """Check everything that is known at no more than ``most`` sites."""
-    table = _places.as_table(sites, "sites")
+    table = sphere.as_sites(sites, "sites")
     if isinstance(values, str) and values == "eir" and "log_eir" in table:
         warnings.warn(
             "the EIR is too skewed to krige, and garki.prevalence_curve expects its log; "
             "you probably want the column 'log_eir'",
             stacklevel=3,
         )
-    if ((table["longitude"] == 0) & (table["latitude"] == 0)).any() and table["latitude"].any():
-        warnings.warn("a site is at (0, 0), which often marks a missing position", stacklevel=3)
+    if (values if isinstance(values, str) else getattr(values, "name", "")) == "log_eir":
+        _warn_of_thin_surveys(table)
     if len(table) > most:
         raise ValueError(
             f"there are {len(table):,} sites, and the limit is {most:,}: the time that exact "
@@ -43,17 +36,24 @@ def observe(
         )
     y = per_site(values, table, "values", minimum=-np.inf)
     own = np.zeros_like(y) if variances is None else per_site(variances, table, "variances")
-    X = design(table, covariates, "sites")
-    require_full_rank(X, [INTERCEPT, *covariates])
-    return table, Observations(_places.on_sphere(table), X, y, own)
+    X = regression.design(table, covariates, "sites")
+    regression.require_full_rank(X, [regression.INTERCEPT, *covariates])
+    return table, Observations(sphere.on_sphere(table), X, y, own)
 
 
-def names(covariates: str | Sequence[str]) -> list[str]:
-    """List the covariates, of which a single one may be given bare."""
-    listed = [covariates] if isinstance(covariates, str) else list(covariates)
-    if INTERCEPT in listed:
-        raise ValueError(f"leave {INTERCEPT!r} out of covariates: it is always there")
-    return listed
+def _warn_of_thin_surveys(sites: pd.DataFrame) -> None:
+    """Point out surveys whose log EIR comes more from the bounds of `fit_eir` than from them."""
+    if not {"examined", "positive"} <= set(sites):
+        return
+    empty, tiny = sites["positive"] == 0, sites["examined"] < TINY
+    if (empty | tiny).mean() > MOST_THIN:
+        warnings.warn(
+            f"of the {len(sites)} surveys, {empty.sum()} found nobody infected and {tiny.sum()} "
+            f"examined fewer than {TINY}. Their log EIR leans to the middle of its bounds, so a "
+            "map of low prevalence will be too high, and too sure. Fit the counts themselves, "
+            "with malbook.prevalence.fit",
+            stacklevel=4,
+        )
 
 
 def per_site(values: Any, sites: pd.DataFrame, name: str, *, minimum: float = 0) -> Floats:
@@ -63,40 +63,12 @@ def per_site(values: Any, sites: pd.DataFrame, name: str, *, minimum: float = 0)
         values, name = sites[values], values
     if np.shape(values) != (len(sites),):
         raise ValueError(f"{name} has shape {np.shape(values)}, but there are {len(sites)} sites")
-    return _checks.numbers(in_order(values, sites.index), name, minimum=minimum)
-
-
-def in_order(values: Any, sites: pd.Index) -> Any:
-    """Match a Series to the sites by label, if it has their labels; otherwise go by position."""
-    if isinstance(values, pd.Series) and values.index.is_unique and values.index.isin(sites).all():
-        return values.reindex(sites)
-    return values
-
-
-def design(places: pd.DataFrame, covariates: Sequence[str], name: str) -> Floats:
-    """Return a column of ones, and then the covariates."""
-    _checks.columns(places, list(covariates), name)
-    columns = [_checks.numbers(places[c], f"{c} in {name}", minimum=-np.inf) for c in covariates]
-    return np.column_stack([np.ones(len(places)), *columns])
+    return _checks.numbers(regression.in_order(values, sites.index), name, minimum=minimum)
 
 
 def target_design(places: pd.DataFrame, covariates: Sequence[str], data: Observations) -> Floats:
     """Return the design at the targets, warning of values far from those at the sites."""
-    X = design(places, covariates, "targets")
+    X = regression.design(places, covariates, "targets")
     for i, name in enumerate(covariates, 1):
-        _extrapolation.warn_if_far_outside(name, data.design[:, i], X[:, i], stacklevel=3)
+        regression.warn_if_far_outside(name, data.design[:, i], X[:, i], stacklevel=3)
     return X
-
-
-def require_full_rank(X: Floats, labels: list[str]) -> None:
-    """Require that the effect of every column can be estimated."""
-    if len(X) < X.shape[1]:
-        raise ValueError(f"{len(X)} sites are too few to estimate the coefficients of {labels}")
-    lengths = np.linalg.norm(X, axis=0)
-    _, sizes, directions = np.linalg.svd(X / np.where(lengths > 0, lengths, 1), full_matrices=False)
-    weights = np.abs(directions[sizes < 1e-7]).sum(axis=0)
-    if involved := [label for label, w in zip(labels, weights, strict=True) if w > 1e-4]:
-        raise ValueError(
-            f"these terms are collinear, so their effects cannot be told apart: {involved}. "
-            "One is constant at the sites, or a weighted sum of the others; leave it out"
-        )

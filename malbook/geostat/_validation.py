@@ -10,8 +10,8 @@ from scipy.optimize import elementwise
 
 from malbook import _checks
 from malbook._checks import Floats
+from malbook._fields import validation
 from malbook._mcmc.running import Workers
-from malbook.geostat import _observations
 from malbook.geostat._bayes import Posterior
 
 
@@ -88,7 +88,7 @@ def cross_validate(
     posterior = Posterior(fit, draws)
     _checks.numbers(level, "level", positive=True, maximum=0.9999)
     y, count = posterior.data.values, len(posterior.thetas)
-    members = _members(folds, posterior.sites.index)
+    members = [] if folds is None else validation.members(folds, posterior.sites.index)
 
     def held_out(draw: int) -> Floats:
         Q, Qy = posterior.given(draw).precision()
@@ -130,16 +130,3 @@ def cross_validate(
         "effective_draws": 1 / np.sum(weights**2, axis=0),
     }
     return pd.DataFrame(columns, index=posterior.sites.index)
-
-
-def _members(folds: ArrayLike | None, sites: pd.Index) -> list[np.ndarray]:
-    """List the positions of the sites in each fold."""
-    if folds is None:
-        return []
-    if np.shape(folds) != (len(sites),):
-        raise ValueError(f"folds must be one label for each of the fit's {len(sites)} sites")
-    labels = pd.Series(_observations.in_order(folds, sites)).reset_index(drop=True)
-    _checks.require(labels.notna(), labels, "folds", "a label")
-    if labels.nunique() < 2:
-        raise ValueError("folds puts every site in one fold, which leaves none to predict from")
-    return list(labels.groupby(labels).indices.values())

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from malbook import datasets, geostat, io, struchiner
+from malbook._fields import conditioning as spatial
 from malbook.garki import fit_eir
-from malbook.geostat import _kernels as spatial
 from malbook.struchiner import _kernels as delayed
 from malbook.struchiner import _smears
 

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 from malbook import entomology
-from malbook.entomology import _likelihood
+from malbook._fields import likelihood
 
 CONSTANT = entomology.Terms(periods=(), years=False, space=None, months=False, households=False)
 
@@ -39,11 +39,9 @@ def fit(pools, rough):
 @given(count=st.integers(0, 7), size=st.sampled_from([1, 2, 10, 50]), eta=st.floats(-12, -1))
 def test_the_likelihood_equals_scipy_and_has_its_derivatives(count, size, eta):
     etas = eta + np.array([-1e-4, 0, 1e-4])
-    counts, tests, sizes = (np.full(3, float(each)) for each in (count, 7, size))
-    value, slope, curvature, *_ = _likelihood.every_count(
-        _likelihood.BINOMIAL, counts, tests, etas, np.empty(0), 1.0, sizes
-    )
-    value += _likelihood.normaliser(_likelihood.BINOMIAL, counts, tests, 1.0)
+    seen = likelihood.counted("binomial", [count] * 3, [7] * 3, pool_sizes=[size] * 3)
+    value, slope, curvature, *_ = likelihood.every_count(seen, etas, np.empty(0), 1.0)
+    value += likelihood.normaliser(seen, 1.0)
     expected = stats.binom.logpmf(7 - count, 7, expit(-etas) ** size)
     np.testing.assert_allclose(value, expected, rtol=1e-7, atol=1e-8)
     assert slope[1] == pytest.approx((value[2] - value[0]) / 2e-4, rel=1e-5, abs=1e-6)

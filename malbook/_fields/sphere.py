@@ -1,10 +1,10 @@
-"""Places on the Earth: checking them, measuring between them, and gridding around them."""
+"""Places on the Earth: checking them, and measuring between them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
@@ -13,7 +13,6 @@ from malbook._checks import Floats
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
-MOST_PIXELS = 50_000_000
 
 
 def as_table(places: Any, name: str) -> pd.DataFrame:
@@ -32,7 +31,15 @@ def as_table(places: Any, name: str) -> pd.DataFrame:
     return places
 
 
-def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+def as_sites(places: Any, name: str) -> pd.DataFrame:
+    """Check places at which something was measured."""
+    table = as_table(places, name)
+    if ((table["longitude"] == 0) & (table["latitude"] == 0)).any() and table["latitude"].any():
+        warnings.warn("a site is at (0, 0), which often marks a missing position", stacklevel=4)
+    return table
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     """Renumber longitudes that jump from 180 to -180, or from 360 to 0, so that they run on.
 
     Places that no half of the globe holds are left as they are.
@@ -80,65 +87,7 @@ def distances(
     return pd.DataFrame(arcs(on_sphere(rows), on_sphere(columns)), rows.index, columns.index)
 
 
-def grid(
-    places: pd.DataFrame | ArrayLike, resolution: float, *, margin: float = 0.25
-) -> xr.Dataset:
-    """Lay a regular grid over places, for `predict`.
-
-    Parameters
-    ----------
-    places
-        What the grid must cover.
-    resolution
-        The side of a pixel, in degrees.
-    margin
-        How far to reach beyond the places, in degrees.
-
-    Returns
-    -------
-    xarray.Dataset
-        Only the coordinates ``latitude`` and ``longitude``, of the pixels' centres. A grid
-        across 180 degrees runs on past it, so that 179 W is 181.
-    """
-    table = _side_by_side(as_table(places, "places"))
-    _checks.numbers(resolution, "resolution (degrees)", positive=True, maximum=45)
-    _checks.numbers(margin, "margin (degrees)", maximum=90)
-    edges = {
-        axis: (
-            np.floor((table[axis].min() - margin) / resolution),
-            np.floor((table[axis].max() + margin) / resolution) + 1,
-        )
-        for axis in ("latitude", "longitude")
-    }
-    if (pixels := np.prod([stop - start for start, stop in edges.values()])) > MOST_PIXELS:
-        raise ValueError(
-            f"resolution {resolution} gives {pixels:,.0f} pixels, and the limit is {MOST_PIXELS:,}"
-        )
-    if min(stop - start for start, stop in edges.values()) < 2:
-        raise ValueError(f"resolution is {resolution} degrees, which leaves a single row of pixels")
-    centres = {axis: (np.arange(*ends) + 0.5) * resolution for axis, ends in edges.items()}
-    centres["latitude"] = centres["latitude"][np.abs(centres["latitude"]) <= 90]
-    west, east = centres["longitude"][[0, -1]]
-    if west < -180 and east <= 0:  # only the margin crosses, but `predict` takes -180 to 360
-        centres["longitude"] += 360
-    elif east > 360 and west >= 180:
-        centres["longitude"] -= 360
-    return xr.Dataset(coords=centres)
-
-
-def spatial_blocks(places: pd.DataFrame | ArrayLike, size_km: float) -> pd.Series:
-    """Label places by the square of a grid that they fall in, for `cross_validate`.
-
-    Parameters
-    ----------
-    places
-        The places.
-    size_km
-        The side of a square, at the places' mean latitude.
-    """
-    table = _side_by_side(as_table(places, "places"))
-    _checks.numbers(size_km, "size_km", positive=True)
-    km = table[["longitude", "latitude"]].to_numpy(dtype=float) * KM_PER_DEGREE
-    km[:, 0] *= np.cos(np.radians(table["latitude"].mean()))
-    _, block = np.unique((km - km.min(axis=0)) // size_km, axis=0, return_inverse=True)
-    return pd.Series(block.ravel(), table.index, name="block")
+def distinct(places: pd.DataFrame | ArrayLike, name: str) -> pd.DataFrame:
+    """Return the coordinates alone, with one row for places that are within about a metre."""
+    table = as_table(places, name)[["longitude", "latitude"]].astype(float)
+    return table[~table.round(5).duplicated().to_numpy()]

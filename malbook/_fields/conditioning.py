@@ -1,17 +1,30 @@
-"""What the observations say about other places, for fixed covariance parameters."""
+"""What normal observations say about other places, for fixed covariance parameters.
+
+With Σ = L L', multiplying by the inverse of L makes the sites independent. The
+coefficients then follow by ordinary least squares, and can be integrated out exactly.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from malbook._checks import Floats
-from malbook.geostat import _kernels
-from malbook.geostat._observations import Observations
+from malbook._compile import compiled
+from malbook._fields import covariance
 
 # Targets are taken this many at a time, which keeps the work in the processor's cache.
 BLOCK = 768
-# A triangular matrix is multiplied this many rows at a time, which skips most of its zeros.
-PANEL = 48
+
+
+class Observations(NamedTuple):
+    """Sites on the unit sphere, with their design matrix, values and own variances."""
+
+    points: Floats
+    design: Floats
+    values: Floats
+    variances: Floats
 
 
 class Conditioned:
@@ -31,10 +44,10 @@ class Conditioned:
         coefficient_sd: float = np.inf,
     ) -> None:
         self.sill, self.nugget, self.scale = float(sill), float(nugget), float(scale)
-        self.root, white = _kernels.whiten(
+        self.root, white = whiten(
             km, stack(data), data.variances, self.sill, self.nugget, self.scale
         )
-        R = _kernels.least_squares(white, float(coefficient_sd))
+        R = least_squares(white, float(coefficient_sd))
         self.white_design = white[:-1].T
         self.coefficient_root = np.linalg.inv(R[:-1, :-1])  # times its transpose: Var(β)
         self.coefficients = self.coefficient_root @ R[:-1, -1]
@@ -52,15 +65,9 @@ class Conditioned:
         sums, squares = np.empty((len(weights), len(design))), np.zeros(len(design))
         for start in range(0, len(design), BLOCK):
             block = slice(start, start + BLOCK)
-            correlations = km[:, block] * (-1 / self.scale)
-            # Beyond 30 scales nothing is left, and smaller numbers would slow the products.
-            if correlations.min() < -30:
-                np.maximum(correlations, -30, out=correlations)
-            np.exp(correlations, out=correlations)
+            correlations = covariance.correlations(km[:, block], 3 * self.scale)
             sums[:, block] = weights @ correlations
-            for end in range(len(km), 0, -PANEL):
-                white = inverse[max(end - PANEL, 0) : end, :end] @ correlations[:end]
-                squares[block] += np.einsum("ij,ij->j", white, white)
+            squares[block] = covariance.explained(inverse, correlations)
         trend = self.coefficient_root.T @ (design.T - sums[1:])
         variance = self.sill - squares + np.sum(trend**2, axis=0)
         return design @ self.coefficients + sums[0], np.maximum(variance, 0)
@@ -78,3 +85,36 @@ class Conditioned:
 def stack(data: Observations) -> Floats:
     """Lay out the design and the values as the rows that the kernels take."""
     return np.ascontiguousarray(np.vstack([data.design.T, data.values]))
+
+
+@compiled(fastmath={"reassoc", "contract", "arcp"})
+def whiten(
+    km: Floats, columns: Floats, variances: Floats, sill: float, nugget: float, scale: float
+) -> tuple[Floats, Floats]:
+    """Return L, and the rows of ``columns`` (design, then values) multiplied by its inverse."""
+    n = len(km)
+    sigma = np.zeros((n, n))  # of which the factorisation reads only the lower triangle
+    for i in range(n):
+        covariance.exponential(km[i, :i], sill, scale, sigma[i])
+        sigma[i, i] = sill + nugget + variances[i]
+    root: Any = np.linalg.cholesky(sigma)
+    white = columns.copy()
+    for row in white:
+        for i in range(n):
+            explained = 0.0
+            for j in range(i):
+                explained += root[i, j] * row[j]
+            row[i] = (row[i] - explained) / root[i, i]
+    return root, white
+
+
+@compiled()
+def least_squares(white: Floats, coefficient_sd: float) -> Floats:
+    """Return R from the QR factors of the whitened data, with the prior as extra rows.
+
+    For p coefficients, ``R[:p, :p]`` is the root of their precision, their mean solves
+    ``R[:p, :p] b = R[:p, p]``, and ``R[p, p]`` squared is the residual sum of squares.
+    """
+    p = len(white) - 1
+    prior = np.eye(p, p + 1) / coefficient_sd
+    return np.linalg.qr(np.vstack((white.T, prior)))[1]
