@@ -20,6 +20,7 @@ __all__ = [
     "io",
     "openmalaria",
     "plots",
+    "prevalence",
     "struchiner",
 ]
 
