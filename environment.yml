@@ -15,6 +15,7 @@ dependencies:
       - h5py==3.16.0
       - ipykernel==7.4.0
       - ipywidgets==8.1.9
+      - jinja2==3.1.6
       - jupyter-book==1.0.4.post1
       - jupyterlab==4.7.0
       - matplotlib==3.11.2
