@@ -1,13 +1,17 @@
-"""A second process finds every kernel in numba's cache."""
+"""A second process finds every kernel in numba's cache, unless a source has changed."""
 
+import os
+import shutil
 import subprocess
 import sys
+
+from malbook import _compile
 
 PROGRAM = """
 import warnings
 import numpy as np, pandas as pd
 from numba.core import event
-from malbook import datasets, entomology, exposure, garki, geostat, struchiner
+from malbook import datasets, entomology, exposure, garki, geostat, prevalence, struchiner
 
 warnings.simplefilter("ignore")
 rng = np.random.default_rng(0)
@@ -25,6 +29,8 @@ with event.install_recorder("numba:run_pass") as passes:
     traps = places.assign(household=range(12), nights=1, caught=rng.poisson(3, 12))
     traps["month"] = pd.date_range("2001", periods=12, freq="MS")
     entomology.fit_density(traps, knots=4, tune=20, **short)
+    surveys = places.assign(age_from=2, age_to=10, examined=9, positive=3)
+    prevalence.predict(prevalence.fit(surveys, tune=20, **short), places, progress=False)
     exposure.eir_distribution([0.1, 0.2], [1, 1], 0.3)
 print(sorted({each.data["qualname"] for _, each in passes.buffer}))
 """
@@ -36,3 +42,19 @@ def test_a_second_process_compiles_nothing():
 
     # The first fills the cache, unless other tests have.
     assert compiled() == "[]" or compiled() == "[]"
+
+
+def test_a_kernel_notices_a_change_to_one_in_another_file(tmp_path):
+    package = tmp_path / "malbook"
+    package.mkdir()
+    shutil.copy(_compile.__file__, package)
+    kernel = "from malbook._compile import compiled\n{}\n@compiled()\ndef f(): return {}\n"
+    (package / "__init__.py").touch()
+    (package / "middle.py").write_text(kernel.format("from malbook import inner", "inner.f()"))
+    (package / "outer.py").write_text(kernel.format("from malbook.middle import f as g", "g()"))
+    command = [sys.executable, "-B", "-c", "from malbook import outer; print(outer.f())"]
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for number in (1, 2):
+        (package / "inner.py").write_text(kernel.format("", number))
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=settings)) == number
+    assert list(tmp_path.glob("cache/*/outer*.nbi"))

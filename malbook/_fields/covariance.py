@@ -78,7 +78,7 @@ def frequencies(
     ``extent_km`` wide. So each of ``count`` bands of length gets one, with that band's weight.
     """
     rate = LENGTHS[smoothness] / range_km
-    edges = np.geomspace(min(0.3, 1 / (rate * extent_km)), 300 ** (0.5 / smoothness), count - 1)
+    edges = np.geomspace(min(0.3, 1 / (rate * extent_km)), 300, count - 1)
     beyond = np.r_[1, (1 + edges**2) ** -smoothness, 0]  # the share of the variance
     shares = -np.diff(beyond)
     squares = (beyond[:-1] - shares * rng.random(count)) ** (-1 / smoothness) - 1

@@ -24,11 +24,11 @@ def compare(name):
     problem = pair.problem()
     answer = side.run(f"pairs.{name}", problem)
     ours, peers = scoring.figures(answer), {}
-    show("malbook", ours)
+    show("malbook", ours | answer.get("notes", {}))
 
-    # A side's hints are for those after it, such as where a sampler may start.
+    # Hints are for the sides that follow, such as where a sampler may start.
     given = {k: v for k, v in problem.items() if isinstance(v, np.ndarray | int | float)}
-    given |= answer.get("hints", {})
+    given |= pair.hints(problem, answer) if hasattr(pair, "hints") else {}
     for label, module in pair.PEERS.items():
         theirs = side.run(f"peers.{module}", given, python=PEERS_PYTHON)
         given |= theirs.get("hints", {})
@@ -61,11 +61,11 @@ def main():
     for name in chosen_pairs(__doc__):
         result = compare(name)
         save(result, OUTPUT)
-        if result["agrees"]:
-            print(f"  {result['ratio']:g} times as fast as {result['peer']}", flush=True)
-        else:
+        if not result["agrees"]:
             print("  The answers differ, so the times mean nothing.", flush=True)
             differing.append(name)
+        elif "peer" in result:
+            print(f"  {result['ratio']:g} times as fast as {result['peer']}", flush=True)
     if differing:
         sys.exit(f"malbook and a peer disagree in: {', '.join(differing)}")
 

@@ -123,7 +123,7 @@ def prepare(problem):
 
 def main():
     for pair in chosen_pairs(__doc__):
-        for i, job in enumerate(JOBS[pair]):
+        for i, job in enumerate(JOBS.get(pair, [])):
             for size in (1, 10):
                 run = side.run("scaling", {"pair": pair, "job": i, "size": size}, cold=False)
                 figures = f"{run['seconds']:.3g} s, {run['gigabytes']:.2f} GB"

@@ -29,6 +29,18 @@ def between_draws(ours, theirs):
     return between_values(np.broadcast_to(levels, shares.shape), shares, STANDARD_ERRORS * error)
 
 
+def between_samplers(ours, theirs):
+    """Compare the draws, and then the slopes of the peer's log posterior at our draws.
+
+    A peer's run is too short for a sharp test. But the slope of a log density averages zero
+    over draws from it, in every direction, and that can be tested without running the peer.
+    """
+    slopes = theirs["slopes"][None]
+    error = slopes.std(axis=1) / np.sqrt(bulk_ess(slopes))
+    level = between_values(slopes.mean(axis=1), 0 * error, STANDARD_ERRORS * error)
+    return max(level, between_draws(ours["draws"], theirs["draws"]))
+
+
 def figures(answer):
     """Keep a side's measurements. Its ``rate`` is of jobs, or of effective draws, a second."""
     kept = {key: float(answer[key]) for key in ("seconds", "compile_seconds", "gigabytes")}
@@ -45,6 +57,8 @@ def figures(answer):
 
 def verdict(name, ours, peers):
     """Rate our `figures` against the fastest peer's. Every peer must agree with us."""
+    if not peers:
+        return {"name": name, "seconds": float(f"{ours['seconds']:.3g}"), "agrees": True}
     agrees = all(peer["discrepancy"] <= 1 for peer in peers.values())
     fastest = max(peers, key=lambda peer: peers[peer]["rate"])
     ratio = ours["rate"] / peers[fastest]["rate"]

@@ -38,7 +38,7 @@ def measure(prepare, problem):
     """Return a side's answer, with its ``seconds``, ``compile_seconds`` and ``gigabytes``."""
     job, compiling = timed(prepare, problem)
     times = []
-    while sum(times) < PATIENCE and len(times) < MOST_REPEATS:
+    while sum(times) < PATIENCE and len(times) < (1 if "once" in problem else MOST_REPEATS):
         answer = None  # frees the last one
         answer, seconds = timed(job)
         times.append(seconds)

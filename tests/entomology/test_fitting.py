@@ -102,9 +102,9 @@ def test_pointwise_likelihood_equals_scipy_in_the_order_given(records, rough):
     means = entomology.predict(fit, records, draws=100).to_numpy() * records[["nights"]].to_numpy()
     r = fit.posterior["dispersion"].to_numpy().ravel()
     expected = stats.nbinom.logpmf(records[["caught"]], r, r / (r + means))
-    np.testing.assert_allclose(
-        fit.log_likelihood["count"].to_numpy().reshape(100, -1).T, expected, atol=2e-3
-    )
+    ours = fit.log_likelihood["count"].to_numpy().reshape(100, -1).T
+    # The sampler interpolates the knots' weights between ranges, and `predict` does not.
+    np.testing.assert_allclose(ours, expected, rtol=5e-3, atol=2e-3)
 
 
 def test_a_saved_fit_predicts_the_same(records, fits, tmp_path):

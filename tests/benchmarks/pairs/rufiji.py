@@ -63,15 +63,14 @@ def prepare(problem):
         result = fit(problem["records"], problem["knots"], **problem["run"])
         columns = ["coefficient", "zero_coefficient", *SCALARS]
         draws = np.dstack([result.posterior[name] for name in columns])
-        if problem["run"]:
-            return {"draws": draws}
-        return {"draws": draws, "hints": {"starts": as_scores(result, problem)}}
+        return {"draws": draws, "fit": result}
 
     return job
 
 
-def as_scores(fit, problem):
+def hints(problem, ours):
     """Restate some of our draws as the peers' models have them, with standardised effects."""
+    fit = ours["fit"]
     chosen = np.linspace(0, fit.posterior.sizes["draw"] - 1, HINTS // 4).astype(int)
     homes = problem["records"]["household"].drop_duplicates().astype(str).to_numpy()
     both = fit.posterior.merge(fit.effects.sel(household=homes)).isel(draw=chosen)
@@ -82,21 +81,14 @@ def as_scores(fit, problem):
     e, gamma = d["month_effect"], d["autocorrelation"][:, None]
     shocks = np.hstack([e[:, :1] * np.sqrt(1 - gamma**2), e[:, 1:] - gamma * e[:, :-1]])
     same = ["coefficient", "zero_coefficient", *VARIANCES, "autocorrelation", "dispersion"]
-    return {name: d[name] for name in same} | {
+    starts = {name: d[name] for name in same} | {
         "log_range": np.log(d["range_km"]),
         "knots": knots / spatial,
         "months": shocks / temporal,
         "homes": d["household_effect"] / own,
     }
+    return {"starts": starts}
 
 
 def discrepancy(problem, ours, theirs):
-    """Compare the draws, and then the slopes of the peer's log posterior at our draws.
-
-    A peer's run is too short for a sharp test. But the slope of a log density averages zero
-    over draws from it, in every direction, and that can be tested without running the peer.
-    """
-    slopes = theirs["slopes"][None]
-    error = slopes.std(axis=1) / np.sqrt(scoring.bulk_ess(slopes))
-    level = scoring.between_values(slopes.mean(axis=1), 0 * error, scoring.STANDARD_ERRORS * error)
-    return max(level, scoring.between_draws(ours["draws"], theirs["draws"]))
+    return scoring.between_samplers(ours, theirs)
