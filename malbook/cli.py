@@ -20,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     _paths.find_room_for_caches()
     parser = argparse.ArgumentParser(
-        prog="malbook", description="Build the book, hand it out to a class, or get its data."
+        prog="malbook",
+        description="Build the book, hand it out to a class, get its data, or map your surveys.",
     )
     parser.add_argument("--version", action="version", version=f"malbook {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
@@ -28,10 +29,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         ("build", _build_arguments, _build, "run the notebooks and write the web site"),
         ("classroom", _classroom_arguments, _classroom, "write notebooks for students, with data"),
         ("fetch", None, _fetch, "download all field data, for use without a network"),
+        ("map", _map_arguments, _map, "map prevalence from a file of surveys, and write a report"),
         ("sweep", _sweep_arguments, _sweep, "run OpenMalaria over EIRs and coverages"),
     ]:
         command = commands.add_parser(name, help=purpose, description=purpose)
-        command.set_defaults(run=run)
+        command.set_defaults(run=run, argv=argv)
         if add_arguments and name in argv:  # imports wait until needed, to keep --help quick
             add_arguments(command)
 
@@ -154,6 +156,18 @@ def _classroom(arguments: argparse.Namespace) -> int:
         print(*report.missing, sep="\n", file=sys.stderr)
         print("Until you do, and run this again, the field chapters lack data.", file=sys.stderr)
     return 0
+
+
+def _map_arguments(parser: argparse.ArgumentParser) -> None:
+    from malbook._report import options
+
+    options.add_arguments(parser)
+
+
+def _map(arguments: argparse.Namespace) -> int:
+    from malbook._report import command
+
+    return command.run(arguments)
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
