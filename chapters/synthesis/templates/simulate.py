@@ -91,6 +91,16 @@ def prevalence_draws(rng: np.random.Generator) -> xr.DataArray:
     return grid.expand_dims(draw=len(maps)).copy(data=maps.round(3))
 
 
+def elevation(rng: np.random.Generator) -> xr.DataArray:
+    """Make hills, in metres, that are lower where the EIR is high. They pass the borders."""
+    centres = (np.arange(-6, 46) + 0.5) / 40
+    longitude, latitude = WEST + centres, SOUTH + centres
+    hills = ndimage.gaussian_filter(rng.standard_normal((len(centres), len(centres))), 3)
+    metres = 1100 - 150 * log_eir(*np.meshgrid(longitude, latitude)) + 80 * hills / hills.std()
+    coords = [("latitude", latitude), ("longitude", longitude)]
+    return xr.DataArray(metres.round(), coords, name="simulated_elevation")
+
+
 def main(folder: Path) -> None:
     """Write every template."""
     folder.mkdir()
@@ -109,6 +119,7 @@ def main(folder: Path) -> None:
     people = layer("simulated_population", 30)
     people += rng.lognormal(5, 1, people.shape).round()
     io.write_map(people, folder / "simulated_population.tif")
+    io.write_map(elevation(rng), folder / "simulated_elevation.tif")
     halves = {"West": WEST, "East": WEST + 0.5}
     features = [
         {
