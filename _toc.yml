@@ -21,6 +21,8 @@ parts:
       - file: chapters/mali/eir
       - file: chapters/mali/kriging
       - file: chapters/mali/mali
+      - file: chapters/mali/burkina
+      - file: chapters/mali/counts
       - file: chapters/mali/field
   - caption: From traps to maps
     chapters:
@@ -50,6 +52,7 @@ parts:
       - file: chapters/reference/geography
       - file: chapters/reference/files
       - file: chapters/reference/maps
+      - file: chapters/reference/report
       - file: chapters/reference/methods
       - file: chapters/reference/speed
       - file: chapters/reference/limits
