@@ -67,7 +67,7 @@ def approximate(
     ``rows`` has each row's typical linear predictor, and its log likelihood's average slope
     and curvature. The priors' tables have nodes ``coarseness`` times their spacing apart.
     """
-    eta, slope, curvature = rows
+    (eta, slope, curvature), head = rows, density.with_log_sds(head, data)[0]
     precision, counts, r = np.maximum(curvature, 0), data.seen.counts, np.exp(head[LOG_R])
     totals = np.bincount(data.unit, precision)
     left = 1 / (1 / _own_variances(data, head) + totals)  # the variance of a unit's own effect
@@ -126,7 +126,8 @@ def position_of(point: Point, target: Target) -> Floats:
 
     data, guess = target.data, target.guess
     head = point.position[: ZEROS + len(data.zero_design)]
-    scores, earlier, factor = [head], np.empty(0), density.say(head, guess)
+    scores, head = [head], density.with_log_sds(head, data)[0]
+    earlier, factor = np.empty(0), density.say(head, guess)
     for b, block in enumerate(target.blocks):
         effects = point.effects[len(earlier) :][: len(block.pull)]
         components = np.linalg.solve(block.vectors, effects)

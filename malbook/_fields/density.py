@@ -23,10 +23,13 @@ from malbook._fields.covariance import Singles
 from malbook._fields.likelihood import Counts, every_count, gamma_terms
 from malbook._fields.model import Weights
 
-# The head of a position holds three log SDs, two shapes as logits between their bounds, log r,
+# The head of a position holds three SDs, two shapes as logits between their bounds, log r,
 # and the coefficients of zero inflation. The scores of the blocks and of the units follow.
 SPACE, TIME, OWN, SPACE_SHAPE, TIME_SHAPE, LOG_R, ZEROS = range(7)
 COEFFICIENTS = 2  # the third block
+# Where the own effects' SD may be zero, its log has a long tail. Then it is not that log which
+# moves, but a number that follows the log below this SD, and the SD itself above it.
+KNEE = 0.1
 
 # Long sums may be added up in any order, so that the compiler can work on several terms at once.
 unordered = compiled(fastmath={"reassoc", "contract"})
@@ -123,6 +126,17 @@ def locate(logit: float, nodes: int) -> tuple[int, float, float]:
     share = 1 / (1 + math.exp(-logit))
     node = min(int(share * (nodes - 1)), nodes - 2) if share > 0 else 0  # NaN gives 0 too
     return node, share * (nodes - 1) - node, share * (1 - share) * (nodes - 1)
+
+
+@compiled()
+def with_log_sds(position: Floats, data: Data) -> tuple[Floats, float, float]:
+    """Put the log of the own SD in its place, and return the Jacobian and its log's slope."""
+    if data.sd_priors[OWN, 2] > 0:  # this prior keeps away from zero
+        return position, 1.0, 0.0
+    logs, x = position.copy(), (1 + position[OWN]) / KNEE
+    sd, rise = KNEE * np.logaddexp(0.0, x), 1 / (1 + math.exp(-x))
+    logs[OWN] = math.log(sd)
+    return logs, rise / sd, (1 - rise) / KNEE - rise / sd
 
 
 @compiled()
@@ -352,6 +366,7 @@ def say(position: Floats, guess: Guess) -> float:
 @compiled()
 def evaluate(position: Floats, target: Target) -> Point:
     """Return the log posterior density of a position, up to a constant, and its gradient."""
+    given, (position, stretch, by_stretch) = position, with_log_sds(position, target.data)
     gradient = np.zeros(len(position))
     value = _hyperpriors(position, target.data, gradient)
     free = slice(ZEROS + len(target.data.zero_design), -len(target.guess.elasticity))
@@ -389,7 +404,8 @@ def evaluate(position: Floats, target: Target) -> Point:
         if b != COEFFICIENTS:
             gradient[b] += by_log_sd
             gradient[SPACE_SHAPE + b] += by_shape
-    return Point(position, value + rest, gradient, effects, own, eta)
+    gradient[OWN] = gradient[OWN] * stretch + by_stretch
+    return Point(given, value + rest + math.log(stretch), gradient, effects, own, eta)
 
 
 @unordered

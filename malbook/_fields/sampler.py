@@ -19,6 +19,7 @@ from malbook._fields.density import (
     Target,
     evaluate,
     trajectory,
+    with_log_sds,
 )
 from malbook._fields.model import ABSENT, Draw, Model
 from malbook._mcmc.running import Workers
@@ -113,7 +114,7 @@ class Chain:
         """Give the state in the model's own terms."""
         head, effects = self.point.position[: len(self.metric)], self.point.effects
         knots, periods = (len(self.target.blocks[b].pull) for b in (SPACE, TIME))
-        scales = np.exp(head[:ZEROS])
+        scales = np.exp(with_log_sds(head, self.target.data)[0][:ZEROS])
         return Draw(
             coefficients=effects[knots + periods :],
             space=effects[:knots],

@@ -43,7 +43,7 @@ class Priors:
 
     intercept_sd: float = 4.0
     coefficient_sd: float = 1.0
-    spatial_sd: float = 1.5
+    spatial_sd: float = 1.0
     nugget_sd: float = 1.0
     year_sd: float = 1.0
     range_km: float | None = None

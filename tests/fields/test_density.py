@@ -8,7 +8,15 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
 
-from malbook._fields import approximation, coordinates, covariance, likelihood, sampler, sphere
+from malbook._fields import (
+    approximation,
+    coordinates,
+    covariance,
+    density,
+    likelihood,
+    sampler,
+    sphere,
+)
 from malbook._fields.density import evaluate, trajectory
 from malbook._fields.model import Model, Process, half_normal, inverse_gamma
 from malbook._mcmc.running import Workers
@@ -114,7 +122,8 @@ def test_density_is_the_plain_posterior_times_a_jacobian(family, smoothness):
         plain += stats.norm.logpdf(draw.own, 0, draw.own_sd).sum()
         plain += stats.norm.logpdf(draw.coefficients, 0, model.coefficient_sds).sum()
         plain += stats.norm.logpdf(head[5:], 0, [1, *model.zero_sds]).sum()
-        plain += stats.halfnorm.logpdf([draw.space_sd, draw.own_sd]).sum() + head[0] + head[2]
+        plain += stats.halfnorm.logpdf([draw.space_sd, draw.own_sd]).sum() + head[0]
+        plain += np.log(expit((1 + head[2]) / density.KNEE))
         plain += stats.invgamma.logpdf(draw.time_sd**2, 2) + 2 * head[1]
         plain += stats.logistic.logpdf(head[3:5]).sum()
 

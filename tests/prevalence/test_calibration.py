@@ -36,7 +36,7 @@ def test_ranks_are_uniform_for_truths_drawn_from_the_prior():
     ranks, inside, rng = [], [], np.random.default_rng(1)
     log_range = stats.truncnorm(-np.log(30) / 1.1, np.log(15) / 1.1, np.log(150), 1.1)
     for seed in range(200):
-        truth = {"coefficient": rng.normal(0, 4), "spatial_sd": abs(rng.normal(0, 1.5))}
+        truth = {"coefficient": rng.normal(0, 4), "spatial_sd": abs(rng.normal())}
         truth |= {"nugget_sd": abs(rng.normal()), "range_km": np.exp(log_range.ppf(rng.random()))}
         surveys, regions = study(40, *truth.values(), rng)
         run = {"chains": 2, "seed": seed, "progress": False}

@@ -29,7 +29,7 @@ def plain_model(surveys):
 
     def model():
         eta = design @ numpyro.sample("coefficient", dist.Normal(0, np.array([4.0, 1, 1])))
-        eta += effects("spatial", 1.5, km, "range_km", 150)
+        eta += effects("spatial", 1, km, "range_km", 150)
         eta += effects("year", 1, abs(np.arange(4) - np.arange(4)[:, None]), "range_years", 20)[
             year
         ]

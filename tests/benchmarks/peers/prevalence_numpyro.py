@@ -18,7 +18,7 @@ def model(p):
     log_range = numpyro.sample("log_range", dist.TruncatedNormal(median, 1.1, low=low, high=high))
     root = jnp.linalg.cholesky(jnp.exp(-3 * p["km"] / jnp.exp(log_range)))
     eta = numpyro.sample("coefficient", dist.Normal(0, 4).expand([1]))
-    eta += numpyro.sample("spatial_sd", dist.HalfNormal(1.5)) * (root @ normal("knots"))
+    eta += numpyro.sample("spatial_sd", dist.HalfNormal(1)) * (root @ normal("knots"))
     eta += numpyro.sample("nugget_sd", dist.HalfNormal(1)) * normal("own")
     numpyro.sample("positive", dist.Binomial(p["examined"], logits=eta), obs=p["positive"])
 
