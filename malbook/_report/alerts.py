@@ -27,9 +27,13 @@ def converged(notes: Sequence[Note]) -> bool:
 
 
 def find(
-    inputs: Inputs, estimates: Estimates, check: Check | None, notes: Sequence[Note]
+    inputs: Inputs,
+    estimates: Estimates,
+    check: Check | None,
+    notes: Sequence[Note],
+    year: int | None,
 ) -> Iterator[Alert]:
-    """List the alerts, the gravest first."""
+    """List the alerts, the gravest first. ``year`` is the one that was asked for."""
     if not converged(notes):
         yield Alert(
             "The model did not converge.",
@@ -44,9 +48,9 @@ def find(
             "come from the model's assumptions. This is no proof that malaria is absent.",
             "maps",
         )
-    yield from _of_check(check, len(inputs.places))
+    yield from _of_check(check, inputs.tested_places)
 
-    year, first, last = estimates.layers.attrs.get("year"), *inputs.years
+    first, last = inputs.years
     if year and not first <= year <= last:
         yield Alert(
             f"No survey is from {year}.",
@@ -72,10 +76,10 @@ def _of_check(check: Check | None, places: int) -> Iterator[Alert]:
         yield Alert("The map has not been checked.", reason, "check")
         return
     if not check.beats_constant:
-        result = "no better" if check.gain <= 0 else "better only by what chance could give"
+        result = "no better" if check.gain <= 0 else "not clearly better"
         yield Alert(
             "The map predicts no better than a constant.",
-            f"At places that it had not seen, it did {result}, beside one prevalence for "
+            f"At places that it had not seen, it did {result} than one prevalence for "
             "everywhere. Do not use it to rank places or regions.",
             "check",
         )

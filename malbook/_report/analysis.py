@@ -10,7 +10,6 @@ import xarray as xr
 
 from malbook import prevalence
 from malbook._report import messages
-from malbook._report.area import POSITION
 from malbook._report.inputs import Inputs
 from malbook._report.messages import Log
 
@@ -111,10 +110,9 @@ def estimate(fit: Any, inputs: Inputs, options: Namespace, seed: int, log: Log) 
 
 def check(fit: Any, inputs: Inputs, folds: int, seed: int, log: Log) -> Check | None:
     """Cross-validate, unless that is not wanted or there are too few places."""
-    tested = inputs.surveys.loc[inputs.surveys["examined"] > 0, POSITION].drop_duplicates()
-    if not folds or len(tested) < FEWEST_PLACES_TO_CHECK:
+    if not folds or inputs.tested_places < FEWEST_PLACES_TO_CHECK:
         return None
-    folds = min(folds, len(inputs.places))
+    folds = min(folds, inputs.tested_places)
     with log.about("Held-out check", messages.MODEL):
         rows = prevalence.cross_validate(fit, folds, seed=seed, progress=log.bars)
     gains = rows["log_score"] - rows["constant_log_score"]

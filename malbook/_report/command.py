@@ -6,15 +6,19 @@ import signal
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from malbook._report import record
 from malbook._report.folder import FIT, RASTER, REPORT, TABLE, Folder
 from malbook._report.messages import Log, ReportError, printable
 from malbook._report.signals import Interrupts
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 # A spreadsheet takes a cell that starts with one of these for a formula, even in quotation marks.
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+SLOW_KNOTS = 800
 
 
 def run(options: Namespace) -> int:
@@ -59,6 +63,8 @@ def _make(options: Namespace, interrupts: Interrupts) -> None:
 
     step(f"Fitting {len(read.surveys):,} rows at {len(read.places):,} places, with seed {seed}")
     log.say("The first run on a computer also compiles the model, which takes about 25 seconds.")
+    if min(len(read.places), options.knots) > SLOW_KNOTS:
+        log.say("So many places take minutes. Fewer --knots, or --folds, would be quicker.")
     fit = analysis.fit(read, options, seed, log)
 
     step(f"Mapping {int(read.grid['mask'].sum()):,} pixels of {read.area.resolution:g} degrees")
@@ -85,7 +91,7 @@ def _make(options: Namespace, interrupts: Interrupts) -> None:
     print(f"The report is ready. Open {(options.out / REPORT).resolve().as_uri()}")
 
 
-def _write_table(regions: Any, path: Path) -> None:
+def _write_table(regions: "pd.DataFrame", path: Path) -> None:
     """Save the regions, with what they are estimates of, so that a spreadsheet opens them well."""
     counts = dict.fromkeys(regions.filter(regex="^(people|infected)"), 0)
     table = regions.round(counts).round(6).astype(dict.fromkeys(counts, "Int64"))

@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 # A small figure at a high resolution keeps the towns' names legible on a phone.
 WIDTH_INCHES, DPI = 4.3, 260
 INK = "#22303C"
-STYLE = {"hatch.linewidth": 0.45, "hatch.color": INK, "font.size": 9}
+STYLE = {"font.size": 9}
+# A section through the hatching, as RGBA. A dark line beside a light one shows on any colour.
+STRIPE = [(34, 48, 60, 130)] * 2 + [(255, 255, 255, 170)] * 3 + [(0, 0, 0, 0)] * 15
 
 
 class Box(NamedTuple):
@@ -54,17 +56,15 @@ class Scale:
     colours: Sequence[str]
 
     @classmethod
-    def between(cls, breaks: Sequence[float], palette: str, start: float = 0.03) -> Self:
+    def between(cls, breaks: Sequence[float], palette: str) -> Self:
         """Take evenly spaced colours from one of Matplotlib's palettes."""
-        shades = mpl.colormaps[palette](np.linspace(start, 0.95, len(breaks) + 1))
+        shades = mpl.colormaps[palette](np.linspace(0.03, 0.95, len(breaks) + 1))
         return cls(breaks, [to_hex(shade) for shade in shades])
 
     @classmethod
-    def over(cls, values: xr.DataArray, palette: str) -> Self:
-        """Divide all but the most extreme values into about seven round classes."""
-        low, high = np.nanquantile(values, [0.005, 0.995])
-        low = min(low, high / 2)  # a flat map must look flat
-        ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
+    def up_to(cls, top: float, palette: str) -> Self:
+        """Make up to ten round classes. They start at zero, so that a flat map looks flat."""
+        ticks = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, top)
         return cls.between(list(ticks[1:-1]), palette)
 
     def paint(self, values: Any) -> np.ndarray:
@@ -90,11 +90,10 @@ def surface(area: "Area", values: xr.DataArray, scale: Scale, far: xr.DataArray)
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
     with _map(area.view) as (figure, ax):
         edge = PathPatch(_path(area, area.outline), transform=ax.transData)
-        image = ax.imshow(scale.paint(values), extent=extent, origin="lower")
-        image.set(interpolation="nearest", clip_path=edge)
-        if far.any():
-            hatched = ax.contourf(x, y, 1.0 * far, [0.5, 2], colors="none", hatches=["////"])
-            hatched.set_clip_path(edge)
+        for image, box in [(scale.paint(values), extent), (_hatching(area, far), area.view)]:
+            ax.imshow(image, extent=box, origin="lower", interpolation="nearest").set_clip_path(
+                edge
+            )
         _outline_regions(ax, area)
         return _png(figure)
 
@@ -129,7 +128,7 @@ def held_out(places: pd.DataFrame, expected: str, colour: str) -> str:
         ax.set(xlim=limits, ylim=limits, xlabel="Predicted", ylabel="Found")
         ax.spines[["top", "right"]].set_visible(False)
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(PercentFormatter(1))
         return _png(figure, dpi=200)
 
@@ -156,6 +155,20 @@ def _map(box: Box, towns: int = 6) -> Iterator[tuple[Figure, Any]]:
             yield figure, ax
         finally:
             plt.close(figure)
+
+
+def _hatching(area: "Area", far: xr.DataArray) -> np.ndarray:
+    """Make an image of stripes over the whole picture, which is clear where it is not ``far``."""
+    west, east, south, north = area.view
+    columns = round(WIDTH_INCHES * DPI)
+    rows = round(columns * area.view.tallness)
+    wanted = far.assign_coords(longitude=area.wrap(far["longitude"])).reindex(
+        latitude=np.linspace(south, north, rows),
+        longitude=np.linspace(west, east, columns),
+        method="nearest",
+    )
+    stripes = np.subtract.outer(np.arange(rows), np.arange(columns)) % len(STRIPE)
+    return np.array(STRIPE, np.uint8)[stripes] * wanted.to_numpy()[..., None]
 
 
 def _path(area: "Area", outline: shapely.Geometry) -> Path:

@@ -50,6 +50,11 @@ class Inputs:
     population: xr.DataArray | None
 
     @property
+    def tested_places(self) -> int:
+        """The number of places at which anyone was examined."""
+        return int((self.places["examined"] > 0).sum())
+
+    @property
     def years(self) -> tuple[float, float]:
         """The first and the last year of the surveys, or NaN if they state none."""
         return self.places["first_year"].min(), self.places["last_year"].max()

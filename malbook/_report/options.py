@@ -5,6 +5,7 @@ import codecs
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,13 +53,11 @@ def _files(add: Callable[..., Any]) -> None:
         help="where to write report.html, prevalence.tif, fit.nc and regions.csv",
     )
     add("--overwrite", action="store_true", help="replace those files, if they are there")
-    for flag, default, purpose in [
-        ("--regions", None, "outlines to map and sum up: a shapefile, GeoPackage or GeoJSON"),
-        ("--population", None, "a raster of people, by which to weight the averages"),
-        ("--covariate", [], "a raster of a quantity, such as elevation; may be repeated"),
-        ("--classes", [], "a raster of categories, such as land cover; may be repeated"),
-    ]:
-        add(flag, action=_File, type=_path, default=default, metavar="FILE", help=purpose)
+    file = partial(add, action=_File, type=_path, metavar="FILE")
+    file("--regions", help="outlines to map and sum up: a shapefile, GeoPackage or GeoJSON")
+    file("--population", help="a raster of people, by which to weight the averages")
+    file("--covariate", default=[], help="a raster of a quantity, such as rain; may be repeated")
+    file("--classes", default=[], help="a raster of classes, such as land cover; may be repeated")
 
 
 def _map(add: Callable[..., Any]) -> None:

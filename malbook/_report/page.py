@@ -21,9 +21,11 @@ from malbook._report.figures import Scale
 from malbook._report.inputs import Inputs
 from malbook._report.messages import Note
 
-# ColorBrewer's palettes, which keep their order for readers with any colour blindness.
-PREVALENCE, UNCERTAINTY, CHANCE = "YlOrRd", "BuPu", "RdBu_r"
+# ColorBrewer's palettes that are safe for colour blindness, and have no blue to take for water.
+PREVALENCE, UNCERTAINTY, CHANCE = "YlOrRd", "Purples", "BrBG_r"
 CHANCES = [0.05, 0.2, 0.4, 0.6, 0.8, 0.95]
+# The colours reach these quantiles. The few values beyond them share the last.
+TOP_PIXEL, TOP_PLACE = 0.995, 0.9
 # Surveys within this many years of the map's are counted as speaking for it.
 NEAR_YEARS = 2
 FILTERS = ["percent", "exact_percent", "chance", "rounded", "people", "counted"]
@@ -51,7 +53,9 @@ class Report:
     @cached_property
     def alerts(self) -> list[Alert]:
         """The reasons to distrust the map."""
-        return list(alerts.find(self.inputs, self.estimates, self.check, self.notes))
+        return list(
+            alerts.find(self.inputs, self.estimates, self.check, self.notes, self.options.year)
+        )
 
     def html(self, input_checksums: Sequence[str], result_checksums: Sequence[str]) -> str:
         """Write the page."""
@@ -81,13 +85,13 @@ class Report:
     def _facts(self) -> dict[str, Any]:
         """Work out what the prose says of the surveys and the map."""
         surveys, layers = self.inputs.surveys, self.estimates.layers
-        year, method = layers.attrs.get("year"), layers.attrs.get("method")
+        year, method = layers.attrs.get("year"), layers.attrs.get("method", "")
         recent = self.inputs.place[(surveys["year"] - year).abs() <= NEAR_YEARS] if year else []
         methods = surveys["method"].value_counts().to_dict() if "method" in surveys else {}
         return {
             "ages": wording.ages(*self.options.ages),
             "year": year,
-            "test": {"rdt": "rapid test", "unknown": None}.get(method, method),
+            "test": {"rdt": "rapid test", "unknown": ""}.get(method, method),
             "survey_ages": wording.ages(surveys["age_from"].min(), surveys["age_to"].max()),
             "survey_years": wording.years(*self.inputs.years),
             "methods": methods,
@@ -99,10 +103,12 @@ class Report:
     def _maps(self) -> dict[str, Map]:
         area, layers, far = self.inputs.area, self.estimates.layers, self.estimates.far
         width = layers["q97.5"] - layers["q2.5"]
-        scale = Scale.over(layers["mean"], PREVALENCE)
+        found = self.inputs.places["positive"] / self.inputs.places["examined"]
+        top = max(np.nanquantile(layers["mean"], TOP_PIXEL), found.quantile(TOP_PLACE))
+        scale = Scale.up_to(top, PREVALENCE)
         surfaces = {
             "prevalence": (layers["mean"], scale),
-            "uncertainty": (width, Scale.over(width, UNCERTAINTY)),
+            "uncertainty": (width, Scale.up_to(np.nanquantile(width, TOP_PIXEL), UNCERTAINTY)),
             "chance": (layers[self.estimates.above], Scale.between(CHANCES, CHANCE)),
         }
         return {"surveys": Map(figures.surveys(area, self.inputs.places, scale), scale)} | {

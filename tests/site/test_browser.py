@@ -5,30 +5,19 @@
 
 import functools
 import os
-import shutil
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from malbook import _paths, _sources
 
 SITE = Path(os.environ.get("MALBOOK_SITE") or _paths.BOOK / "_build/html")
 PAGES = _sources.page_names(_paths.BOOK)
-BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 NOT_RUN = "This chapter was not run"
 PHONE = {"width": 360, "height": 740}
-PATIENCE_MS = 60_000  # the notebooks' tests may be using every core
 
 # What reaches past the screen's edge, unless it is in a box that the reader can scroll.
 STICKING_OUT = """() => {
@@ -59,32 +48,9 @@ def address():
         server.shutdown()
 
 
-@pytest.fixture(scope="module")
-def browser(address):
-    if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip(f"none of {BROWSERS} is on PATH")
-    with sync_playwright() as playwright:
-        expect.set_options(timeout=PATIENCE_MS)
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
-
-
 @pytest.fixture
-def page(browser, address):
-    """A tab of a phone's size. Any error, missing file or outside request fails the test."""
-    problems = []
-
-    def refuse(route):
-        problems.append(f"outside request: {route.request.url}")
-        route.abort()
-
-    with browser.new_context(base_url=address, viewport=PHONE) as context:
-        context.set_default_timeout(PATIENCE_MS)
-        context.route(lambda url: not url.startswith(address), refuse)
-        page = context.new_page()
-        page.on("console", lambda m: m.type == "error" and problems.append((m.text, m.location)))
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        yield page
-    assert problems == []
+def page(address, open_tab):
+    return open_tab(address, viewport=PHONE)
 
 
 def source_cells(name):

@@ -86,6 +86,17 @@ class Installation:
         )
         assert (self.home / "class/start/primer.ipynb").stat().st_mode & 0o200
 
+    def check_a_report_is_made(self):
+        templates = self.book / "chapters/synthesis/templates"
+        files = ["--regions", templates / "simulated_regions.geojson"]
+        files += ["--population", templates / "simulated_population.tif"]
+        self.run("malbook", "map", templates / "simulated_surveys.csv", *files, "--out", "report")
+        made = {path.name for path in (self.home / "report").iterdir()}
+        assert made == {"report.html", "prevalence.tif", "fit.nc", "regions.csv"}
+        page = (self.home / "report/report.html").read_text("utf-8")
+        for asset in ("report.css", "report.js"):
+            assert (_paths.PACKAGE / "_report/assets" / asset).read_text("utf-8") in page
+
     def check_a_chapter_builds(self, chapter, output):
         output.mkdir()
         self.run("malbook", "build", "--only", chapter, cwd=output)
@@ -101,6 +112,7 @@ def test_a_wheel(checkout, tmp_path):
     shutil.rmtree(checkout)
     installation = Installation(tmp_path, *tmp_path.glob("malbook-*.whl"))
     installation.check_files_api_and_classroom()
+    installation.check_a_report_is_made()
     claims = installation.check_a_chapter_builds("garki/garki", tmp_path / "output")
     assert "reproduced" in {claim["verdict"] for claim in claims}
 
