@@ -56,7 +56,7 @@ def sample(
         if not isinstance(population, xr.DataArray) or set(population.dims) != set(AXES):
             raise TypeError("population must be a grid of people; open it with io.read_population")
         population = _Raster(population)
-    layers = grids.Targets(grid[covariates], covariates) if _has(grid, covariates) else None
+    layers = _layers(grid, covariates) if covariates else None
 
     chosen, people, unpeopled, unmeasured = [], [], [], []
     for name, outline in outlines.items():
@@ -110,13 +110,13 @@ class _Raster:
         return found
 
 
-def _has(grid: Any, covariates: list[str]) -> bool:
-    if covariates and not (isinstance(grid, xr.Dataset) and set(covariates) <= set(grid.variables)):
+def _layers(grid: Any, covariates: list[str]) -> grids.Targets:
+    if not (isinstance(grid, xr.Dataset) and set(covariates) <= set(grid.variables)):
         raise ValueError(
             f"the fit has the covariates {covariates}, so pass grid=, a Dataset with a variable "
             "for each; io.read_covariate makes them"
         )
-    return bool(covariates)
+    return grids.Targets(grid.drop_vars("mask", errors="ignore"), covariates)
 
 
 def _cells(polygon: Any, step: float, population: _Raster | None) -> pd.DataFrame:

@@ -148,14 +148,15 @@ def ask(
 
 def _years(table: pd.DataFrame, year: int | None, span: list[int]) -> Floats:
     """Take the ``year`` given, or else each row's own, or else the last of the surveys."""
-    years = _model.years_of(table, "targets")
-    if year is not None:
-        _checks.single_number(year, "year", minimum=_model.YEARS[0], maximum=_model.YEARS[1])
-        if not span:
-            raise ValueError(f"year is {year}, but the surveys of the fit state no years")
-        years[:] = np.floor(year)
     if not span:
-        return years
+        if year is not None:
+            raise ValueError(f"year is {year}, but the surveys of the fit state no years")
+        return np.full(len(table), np.nan)
+    if year is None:
+        years = _model.years_of(table, "targets")
+    else:
+        _checks.single_number(year, "year", minimum=_model.YEARS[0], maximum=_model.YEARS[1])
+        years = np.full(len(table), np.floor(year), float)
     first, last = span
     if np.isnan(years).any() and last - first >= FEW_YEARS:
         warnings.warn(

@@ -134,10 +134,8 @@ def draw(
     """
     posterior = Posterior.of(fit, draws)
     places = grids.Targets(targets, _fitting.covariates(fit))
-    cells = (
-        np.arange(len(places.points)) if places.wanted is None else np.flatnonzero(places.wanted)
-    )
-    size = len(cells) if places.wanted is None else places.wanted.size
+    wanted = np.ones(len(places.points), bool) if places.wanted is None else places.wanted
+    cells, size = np.flatnonzero(wanted), wanted.size
     if size * posterior.size > MOST_VALUES:
         raise ValueError(
             f"{posterior.size} draws at {size:,} places would fill over 4 GB. Ask for fewer, or "
@@ -184,9 +182,7 @@ def _in_pieces(
     with Workers(progress) as workers:
         workers.begin(stage, len(question.link))
         for band, link in enumerate(question.links):
-            rows, response = (
-                np.flatnonzero(question.link == band),
-                posterior.response(link, nugget=nugget),
-            )
+            rows = np.flatnonzero(question.link == band)
+            response = posterior.response(link, nugget=nugget)
             pieces = np.split(rows, range(PIECE, len(rows), PIECE))
             workers.map(work, pieces, [response] * len(pieces))
