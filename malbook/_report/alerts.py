@@ -79,7 +79,7 @@ def _of_check(check: Check | None, places: int) -> Iterator[Alert]:
         result = "no better" if check.gain <= 0 else "not clearly better"
         yield Alert(
             "The map predicts no better than a constant.",
-            f"At places that it had not seen, it did {result} than one prevalence for "
+            f"At places that it had not seen, it was {result} than one prevalence for "
             "everywhere. Do not use it to rank places or regions.",
             "check",
         )

@@ -79,7 +79,9 @@ def sea(box: Box) -> shapely.Geometry:
     """Return the sea that a map of a box shows."""
     with _map(box, towns=0) as (_, ax):
         (patch,) = ax.findobj(lambda artist: artist.get_gid() == "sea")
-        rings = [shapely.linestrings(ring) for ring in patch.get_path().to_polygons()]
+    path = patch.get_path()
+    path.should_simplify = False  # it would take a degree for a pixel of the screen
+    rings = [shapely.linestrings(ring) for ring in path.to_polygons()]
     return shapely.build_area(shapely.union_all(rings)).buffer(0)
 
 

@@ -10,6 +10,7 @@ import pyproj
 import pytest
 import shapely
 
+from malbook import datasets
 from malbook._report import inputs, messages, options
 from malbook._report.area import Area
 
@@ -180,6 +181,12 @@ def test_without_regions_the_sea_is_not_mapped_but_every_survey_is():
     others = pd.DataFrame({"longitude": [39.2, 40.2], "latitude": [-3.5, -4.0]})
     assert area.holds(others).tolist() == [True, False]
     assert area.resolution == 0.01
+
+
+def test_without_regions_all_the_land_is_mapped():
+    area = Area.of(pd.DataFrame({"longitude": [39.0, 41.0], "latitude": [-4.5, -1.8]}), {}, None)
+    land = datasets.border("Kenya") & area.outline.envelope
+    assert (land - area.outline).area < 1e-6
 
 
 def test_the_users_own_words_are_not_reworded_or_obeyed():

@@ -115,3 +115,17 @@ def test_a_map_across_180_degrees_is_in_one_piece(here, study):
     mean = io.read_raster("out/prevalence.tif", layer="mean").dropna("longitude", how="all")
     assert mean["longitude"].to_numpy()[[0, -1]] == pytest.approx([178.5, 181.5], abs=0.2)
     assert pd.read_csv("out/regions.csv")["places"].item() == 12
+
+
+def test_a_region_with_no_people_is_listed_without_an_estimate(here, study):
+    halves = [("Town", shapely.box(-4, 12, -2, 14)), ("Desert", shapely.box(-1.5, 12, -1, 14))]
+    study.write_regions(here / "regions.json", halves)
+    study.write_raster(here / "people.tif", people=lambda x, y: 100.0 * (x < -1.8))
+    files = ["--regions", "regions.json", "--population", "people.tif"]
+    code, said = study.run("surveys.csv", *files, *BRIEF, "--ages", 0, "inf", "--out", "out")
+    assert code == 0, said
+    table = pd.read_csv("out/regions.csv")
+    assert table["mean"].isna().tolist() == [False, True]
+    assert table["infected"][0] == pytest.approx(table["mean"][0] * table["people"][0], abs=1)
+    text = " ".join(text_of(Path("out/report.html").read_text("utf-8")).split())
+    assert "Desert – no estimate" in text
