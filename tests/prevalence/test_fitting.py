@@ -1,3 +1,7 @@
+import re
+import shutil
+from pathlib import Path
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -8,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 from scipy.special import logit
 
-from malbook import garki, geostat, prevalence
+from malbook import datasets, garki, geostat, io, prevalence
 from tests.prevalence import simulated
 from tests.prevalence.simulated import QUIET, SQUARE
 
@@ -158,3 +162,15 @@ def test_any_prevalence_is_possible_at_any_age(curve, band):
     converted = prevalence.convert_ages(np.linspace(0, 1, 101), *band, age_curve=curve)
     assert (np.diff(converted) > 0).all()
     np.testing.assert_allclose(converted[[0, -1]], [0, 1], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:the surveys run from 1985 to 2012", "ignore:.*left out 63")
+def test_the_readmes_example_maps_burkina_faso(field, tmp_path, monkeypatch):
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    shutil.copy(
+        field(datasets.fetch, "map_burkinafaso_pf_prevalence.csv"), tmp_path / "surveys.csv"
+    )
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {})
+    with io.read_raster("prevalence.tif", "mean") as mean:
+        assert 0.2 < mean.min() < mean.max() < 0.8
