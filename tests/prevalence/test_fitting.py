@@ -164,13 +164,13 @@ def test_any_prevalence_is_possible_at_any_age(curve, band):
     np.testing.assert_allclose(converted[[0, -1]], [0, 1], atol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:the surveys run from 1985 to 2012", "ignore:.*left out 63")
 def test_the_readmes_example_maps_burkina_faso(field, tmp_path, monkeypatch):
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     shutil.copy(
         field(datasets.fetch, "map_burkinafaso_pf_prevalence.csv"), tmp_path / "surveys.csv"
     )
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {})
+    with pytest.warns(UserWarning, match="left out 63 of 258|same place and time|in 2012"):
+        exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {})
     with io.read_raster("prevalence.tif", "mean") as mean:
         assert 0.2 < mean.min() < mean.max() < 0.8
