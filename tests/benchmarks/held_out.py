@@ -17,7 +17,8 @@ from .pairs.prevalence_many import in_km
 FILES = {
     "Burkina Faso": "map_burkinafaso_pf_prevalence.csv",
     "Tanzania": "TZ_2015.csv",
-    "coastal Kenya": "coastal.PR.final.csv",
+    "Kenya": "coastal.PR.final.csv",
+    "all coasts": "coastal.PR.final.csv",
     "Ethiopia": "mal_data_eth_2009_no_dups.csv",
 }
 
@@ -83,5 +84,7 @@ def compare(surveys):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the readers' notes, and the two-step route's own warning
     for place, name in FILES.items():
-        table = compare(io.read_surveys(datasets.fetch(name)))
-        print(place, table.round(3), sep="\n", flush=True)
+        surveys = io.read_surveys(datasets.fetch(name))
+        if place == "Kenya":
+            surveys = surveys[surveys["country"] == place].reset_index(drop=True)
+        print(f"{place}, {len(surveys)} rows", compare(surveys).round(3), sep="\n", flush=True)

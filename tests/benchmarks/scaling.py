@@ -16,7 +16,7 @@ from malbook.struchiner import _smears
 
 from . import side
 from .compare import chosen_pairs
-from .pairs import exposure, garki, mali_fit, mali_map, ndiop, rufiji
+from .pairs import exposure, garki, mali_fit, mali_map, ndiop, prevalence_many, rufiji
 
 
 def scattered(places, copies, degrees):
@@ -103,6 +103,11 @@ def rufiji_households(size):
     return rufiji.prepare(problem | {"records": records, "run": run})
 
 
+def prevalence_surveys(size):
+    """Make the default fit of 5,000 surveys, or 50,000."""
+    return prevalence_many.prepare(prevalence_many.problem(sites=5000 * size))
+
+
 def exposure_pixels(size):
     return exposure.prepare(exposure.problem(pixels=1_000_000 * size))
 
@@ -114,6 +119,7 @@ JOBS = {
     "mali_map": [mali_map_pixels],
     "rufiji": [rufiji_households],
     "exposure": [exposure_pixels],
+    "prevalence_many": [prevalence_surveys],
 }
 
 
@@ -127,7 +133,7 @@ def main():
             for size in (1, 10):
                 run = side.run("scaling", {"pair": pair, "job": i, "size": size}, cold=False)
                 figures = f"{run['seconds']:.3g} s, {run['gigabytes']:.2f} GB"
-                print(f"{job.__name__} times {size}: {figures}", flush=True)
+                print(f"{job.__name__} times {size}: {figures}", run.get("notes", ""), flush=True)
 
 
 if __name__ == "__main__":

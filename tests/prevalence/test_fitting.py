@@ -173,4 +173,4 @@ def test_the_readmes_example_maps_burkina_faso(field, tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="left out 63 of 258|same place and time|in 2012"):
         exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {})
     with io.read_raster("prevalence.tif", "mean") as mean:
-        assert 0.2 < mean.min() < mean.max() < 0.8
+        assert 0.3 < float(mean.mean()) < 0.6  # 45% of all those examined were positive

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from malbook import prevalence
 from malbook._fields import sphere
+from malbook._mcmc.running import bulk_ess
 from tests.prevalence import simulated
 
 PEERS = {"GPBoost": "prevalence_gpboost"}
@@ -40,7 +41,9 @@ def prepare(problem):
     def job(sites=None, **run):
         fit = prevalence.fit(problem["surveys"][:sites], **simulated.QUIET, **run)
         means = prevalence.predict(fit, problem["targets"], **simulated.QUIET)["mean"].to_numpy()
-        return {"means": means, "notes": {"error": np.std(means - problem["truth"])}}
+        sizes = bulk_ess(np.dstack(list(fit.posterior.values())))
+        notes = {"error": np.std(means - problem["truth"]), "least_ess": sizes.min()}
+        return {"means": means, "notes": notes}
 
     with warnings.catch_warnings(action="ignore"):
         job(20, knots=5, tune=20, draws=8)
