@@ -104,7 +104,7 @@ def body(grid: Grid, header: Header) -> pd.DataFrame:
         kept[row] &= not str(cells[row, filled[row]][0]).startswith("# ")
     if not kept.any():
         raise ValueError(f"{grid.place(line)}: there are no rows under its header")
-    cells, filled = cells[kept], filled[kept]
+    cells, filled = cells.T.compress(kept, axis=1).T, filled[kept]  # each column in one piece
     lines = pd.Index(np.array(list(rows))[kept[1:]], name=grid.unit)
 
     if grid.delimiter:

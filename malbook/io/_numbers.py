@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Collection, Iterable, Iterator
+from typing import cast
 
 import numpy as np
 
@@ -24,12 +25,22 @@ TWO_READINGS = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
 NOT_PLAIN = re.compile(r"[^-+.\deE]")
 
 
-def _plainly(cells: Iterable[Cell]) -> np.ndarray | None:
+def all_text(cells: Collection[Cell]) -> str:
+    """Join the cells that are text, since one search of them all is far quicker than many."""
+    try:
+        return "".join(cast(Collection[str], cells))
+    except TypeError:
+        return "".join(cell for cell in cells if isinstance(cell, str))
+
+
+def _plainly(cells: Collection[Cell]) -> np.ndarray | None:
     """Parse cells all at once, if they have only digits and decimal points, as most do."""
-    values = [np.nan if cell in ("", "NA") else cell for cell in cells]
-    if not NOT_PLAIN.search("".join(value for value in values if isinstance(value, str))):
+    values = np.array(cells, dtype=object)
+    gaps = (values == "") | (values == "NA")
+    if not NOT_PLAIN.search(all_text(values[~gaps].tolist())):
         with contextlib.suppress(ValueError):
-            return np.array(values, dtype=object).astype(float)
+            values[gaps] = np.nan
+            return values.astype(float)
     return None
 
 

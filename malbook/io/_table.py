@@ -258,9 +258,10 @@ def _refuse_totals(table: Table) -> None:
     first = table.under(table.cells.columns[0])
     for header in dict.fromkeys([first.header, *table.names.values()]):
         column = table.under(header)
-        cells = [cell for cell in column.distinct if isinstance(cell, str)]
-        if not re.search("tota|sum", "".join(cells).lower()):  # far quicker than each in turn
+        text = _numbers.all_text(column.cells.tolist()).lower()
+        if "tota" not in text and "sum" not in text:
             continue
+        cells = [cell for cell in column.distinct if isinstance(cell, str)]
         if labels := list(filter(TOTAL.fullmatch, cells)):
             totals = column.cells.index[column.cells.isin(labels)].tolist()
             advice = f"pass skip_lines={totals} to leave such rows out"
