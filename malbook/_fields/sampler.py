@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 from malbook._checks import Floats
 from malbook._fields import coordinates, likelihood
@@ -32,6 +33,9 @@ ACCEPTANCE = 0.85
 # The coordinates are renewed after these shares of the tuning. Until the last time, the
 # tables of the priors are coarse, which makes them quick to build.
 RENEWALS, COARSENESS = (0.03, 0.1, 0.3, 0.75), 5
+# With more effects than this the posterior is so narrow that a chain which starts far from it
+# is flung past, and is still on its way back when the tuning ends.
+MANY_EFFECTS = 5000
 
 
 def sample(
@@ -73,6 +77,20 @@ class Chain:
         head = _first_head(model) + rng.uniform(-0.7, 0.7, len(self.metric))
         scores = sum(len(block.pull) for block in target.blocks) + len(target.guess.elasticity)
         self.point = evaluate(np.append(head, rng.standard_normal(scores) / 2), target)
+        if scores > MANY_EFFECTS:
+            self._climb(head, rng.standard_normal(scores))
+
+    def _climb(self, head: Floats, scores: Floats) -> None:
+        """Start instead from the head that best suits these scores, and with short strides."""
+
+        def cost(head: Floats) -> tuple[float, Floats]:
+            point = evaluate(np.append(head, scores), self.target)
+            return -point.value, -point.gradient[: len(head)]
+
+        options = {"bounds": [(-3, 3)] * len(head), "options": {"maxiter": 30}}
+        best = minimize(cost, head, jac=True, **options).x
+        self.point = evaluate(np.append(best, scores), self.target)
+        self.metric = np.diag(_in_use(self.model) / np.sqrt(len(scores)))
 
     def move(self) -> float:
         """Propose the end of a trajectory, and return the chance that it had of acceptance."""

@@ -73,6 +73,14 @@ def test_knots_come_close_to_the_exact_field():
     assert (few["sd"] / exact["sd"]).mean() == pytest.approx(1, abs=0.1)
 
 
+def test_chains_on_many_surveys_start_near_the_posterior(rough):
+    rng = np.random.default_rng(0)
+    table = simulated.places(20_000, rng)
+    surveys = simulated.counted(table, rng.normal(np.sin(table["latitude"]), 0.4), 50, rng)
+    nuggets = rough(surveys, knots=40, chains=4, tune=30, draws=8).posterior["nugget_sd"]
+    np.testing.assert_allclose(nuggets, 0.4, atol=0.08)
+
+
 def test_units_and_the_order_of_rows_do_not_matter(surveys, fit):
     other = surveys.assign(elevation=surveys["elevation"] * 1e-6 + 7).sample(frac=1, random_state=0)
     refit = prevalence.fit(other, covariates=["elevation", "setting"], **QUIET)

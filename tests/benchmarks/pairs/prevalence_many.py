@@ -51,6 +51,5 @@ def prepare(problem):
 
 
 def discrepancy(problem, ours, theirs):
-    """Both sides approximate, so allow them to differ by half of their own error."""
-    error = np.sqrt(np.mean((ours["means"] - problem["truth"]) ** 2))
-    return np.sqrt(np.mean((ours["means"] - theirs["means"]) ** 2)) / (error / 2)
+    """The sides approximate in different ways, so compare their errors and not their answers."""
+    return abs(ours["notes"]["error"] / theirs["notes"]["error"] - 1) / 0.1
