@@ -90,7 +90,15 @@ def test_a_failure_leaves_no_new_folder(tmp_path):
     assert contents(tmp_path) == {}
 
 
-def test_ctrl_c_half_way_through_writing(out, study, monkeypatch):
+@pytest.fixture
+def foreground():
+    """Hear Ctrl-C, which a job in the background is started ignoring."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+def test_ctrl_c_half_way_through_writing(out, study, monkeypatch, foreground):
     before = contents(out)
     monkeypatch.setattr(page.Report, "html", lambda *_: signal.raise_signal(signal.SIGINT))
     brief = ["--resolution", 0.5, "--draws", 8, "--tune", 0, "--folds", 0]
