@@ -17,6 +17,8 @@ CELLS_AT_ONCE = 4_000_000
 # Negative people are put down to resampling if the lowest value is within this share of the
 # highest, and their sum within this share of everyone else.
 DEEPEST_DIP, ALL_DIPS = 0.05, 0.01
+# Lakes and ragged coasts leave a few pixels of any map with no data. More than this is a warning.
+MOST_UNKNOWN = 0.05
 
 
 def cell_edges(grid: Any, name: str, axes: tuple[str, str] = AXES) -> list[Floats]:

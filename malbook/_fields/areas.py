@@ -12,12 +12,10 @@ import xarray as xr
 from malbook import _checks, _regridding
 from malbook._checks import Floats
 from malbook._fields import grids
-from malbook._regridding import AXES
+from malbook._regridding import AXES, MOST_UNKNOWN
 
 # A region is cut into this many cells for each place that is chosen in it, or more.
 CELLS_PER_PLACE, FEWEST_CELLS = 25, 10_000
-# Lakes and ragged coasts leave a little of any region with no data. More than this is a warning.
-MOST_UNKNOWN = 0.05
 
 
 class Sample(NamedTuple):

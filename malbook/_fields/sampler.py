@@ -30,6 +30,8 @@ from malbook._mcmc.running import Workers
 DURATIONS = (2.0, 10.0)
 LONGEST_STEP, MOST_STEPS = 1.0, 128
 ACCEPTANCE = 0.85
+# A run has converged if no R-hat is above the first of these, and no bulk ESS below the second.
+LIMITS = (1.05, 200)
 # The coordinates are renewed after these shares of the tuning. Until the last time, the
 # tables of the priors are coarse, which makes them quick to build.
 RENEWALS, COARSENESS = (0.03, 0.1, 0.3, 0.75), 5

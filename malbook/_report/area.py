@@ -14,11 +14,11 @@ from scipy.spatial import KDTree
 from shapely.affinity import translate
 
 from malbook import geostat
+from malbook._fields.sphere import EARTH_RADIUS_KM
 from malbook._report import figures
 from malbook._report.messages import ReportError
 
 POSITION = ["longitude", "latitude"]
-EARTH_RADIUS_KM = 6371.0
 # The default resolution is the finest round one that gives no more than this many pixels across.
 PIXELS_ACROSS, MOST_PIXELS = 200, 4_000_000
 # Without regions, the map reaches this share of the surveys' width beyond them, or these degrees.

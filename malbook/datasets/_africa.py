@@ -7,6 +7,7 @@ import xarray as xr
 
 from malbook import _checks
 from malbook._checks import Floats
+from malbook._fields.sphere import EARTH_RADIUS_KM
 from malbook.datasets import _field, _geography, _r_files
 from malbook.io._rasters import read_raster
 
@@ -14,7 +15,6 @@ WHO_NAMES = _geography.OTHER_NAMES | {
     "Congo": "Republic of the Congo",
     "Sao Tome and Principe": "São Tomé and Príncipe",
 }
-EARTH_RADIUS_KM = 6371.0
 PIXELS_ACROSS = 20  # a cell of the population files is the mean of 20 by 20 pixels
 # The layers give this lake its former size, and people now live on most of its bed.
 LAKE_CHAD = shapely.box(13, 12.3, 15.5, 14.5)

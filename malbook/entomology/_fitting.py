@@ -16,9 +16,6 @@ from malbook.entomology import _problem
 from malbook.entomology._model import Priors, Terms
 from malbook.entomology._problem import Counts, Labels
 
-MAX_R_HAT = 1.05
-MIN_ESS = 200
-
 PAPER = Terms()
 WEAK = Priors()
 
@@ -197,7 +194,7 @@ def _package(draws: dict[str, Any], seen: Counts, terms: Terms, labels: Labels, 
     fit = as_inference_data(
         draws,
         advice="Raise draws, and perhaps tune.",
-        limits=(MAX_R_HAT, MIN_ESS),
+        limits=sampler.LIMITS,
         stacklevel=5,
         log_likelihood=pointwise,
         observed_data={"count": seen.counts.astype(int)},

@@ -11,11 +11,17 @@ from shapely.affinity import translate
 
 from malbook import _checks
 from malbook._checks import Floats
-from malbook._regridding import AXES, Census, cell_edges, overlaps, overlaps_on_circle, strips
+from malbook._regridding import (
+    AXES,
+    MOST_UNKNOWN,
+    Census,
+    cell_edges,
+    overlaps,
+    overlaps_on_circle,
+    strips,
+)
 
 EARTH_RADIUS_KM = 6371.0
-# Lakes and ragged coasts leave a few pixels of any map with no data. More than this is a warning.
-MOST_UNKNOWN = 0.05
 
 
 def regrid_population(

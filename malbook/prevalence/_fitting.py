@@ -21,7 +21,6 @@ from malbook.prevalence._model import Priors, Rows, Settings
 from malbook.prevalence._terms import Terms
 
 MOST_ROWS = 100_000
-LIMITS = (1.05, 200)  # of R-hat and the bulk ESS
 NEEDED = ["longitude", "latitude", "age_from", "age_to", "examined", "positive"]
 WEAK = Priors()
 
@@ -190,7 +189,7 @@ def _package(
     result = as_inference_data(
         draws,
         advice="Raise draws, and perhaps tune.",
-        limits=LIMITS,
+        limits=sampler.LIMITS,
         stacklevel=4,
         observed_data=observed,
         constant_data=columns | {"knot_point": knots},
