@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 ROOT = Path(__file__).parents[1]
+SHARED: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -21,9 +23,18 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_digest(function.__module__)}"
-        return njit(function, cache=True, nogil=True, error_model="numpy", **options)
+        return njit(function, cache=True, nogil=True, **SHARED | options)
 
     return decorate
+
+
+def part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a decorator for a function that is compiled only into the kernels that call it.
+
+    That spares compiling its way in from Python, which can take longer than the function
+    itself. Called from Python, it runs as Python.
+    """
+    return register_jitable(**SHARED | options)
 
 
 @cache

@@ -10,6 +10,7 @@
 ``conditioning``   a field seen through normal errors, which needs no sampling
 ``model``          a field seen through counts; its ``likelihood`` and posterior ``density``
 ``sampler``        draws from that posterior, in the ``coordinates`` that make it easy
+``steps``          the density's way from those coordinates to the effects; their ``layout``
 ``surfaces``       from draws at the knots to other places: singly, or as joint draws
 ``summaries``      from draws to medians and intervals
 ``validation``     folds, and the scores of held-out counts

@@ -22,7 +22,8 @@ MOST_ROUNDS = 50
 CANDIDATES = 16
 # Steps in the log of the range, for each smoothness, between which tables are interpolated.
 SPACING = {EXPONENTIAL: 0.25, 1.5: 0.16, 2.5: 0.12}
-PLACES_AT_ONCE = 1000
+# How many knots a place is kriged from.
+NEIGHBOURS = 32
 
 
 def minimax_knots(
@@ -168,33 +169,40 @@ def at_knots(
 def own_knots(knot: np.ndarray) -> Weights:
     """Give each unit the value of its ``knot``, which is at its place. This is the exact field."""
     ones, zeros = np.ones((2, len(knot), 1), np.float32), np.zeros((2, len(knot)), np.float32)
-    return Weights(knot.astype(np.uint32).reshape(-1, 1), ones, zeros)
+    return Weights(
+        knot.astype(np.uint32), np.arange(knot.max() + 1, dtype=np.uint32)[:, None], ones, zeros
+    )
 
 
 def near_knots(
-    points: Floats, knots: Floats, space: Process, smoothness: float, most: int, *, restore: bool
+    points: Floats,
+    knots: Floats,
+    space: Process,
+    smoothness: float,
+    most: int = NEIGHBOURS,
+    *,
+    restore: bool,
 ) -> Weights:
-    """Krige each point from its ``most`` nearest knots, which screen off those behind them.
+    """Krige each point from ``most`` knots around it, which screen off those behind them.
 
-    With ``restore``, the variance that they miss goes to the unit (Finley et al. 2009).
+    Points with the same nearest knot form a group, and share the knots nearest to its middle.
+    With ``restore``, the variance that those miss goes to the unit (Finley et al. 2009).
     """
-    _, near = KDTree(knots).query(points, k=np.arange(min(most, len(knots))) + 1)
-    near, nodes = np.sort(near, axis=1), space.nodes(SPACING[EXPONENTIAL] / space.spacing)
-    weights = np.empty((len(nodes), *near.shape), np.float32)
+    tree, nodes = KDTree(knots), space.nodes(SPACING[EXPONENTIAL] / space.spacing)
+    _, group = np.unique(tree.query(points)[1], return_inverse=True)
+    near = np.empty((group.max() + 1, min(most, len(knots))), np.uint32)
+    weights = np.empty((len(nodes), len(points), near.shape[1]), np.float32)
     lost = np.zeros((len(nodes), len(points)), np.float32)
-    among = covariance.distances(knots, knots, smoothness)
+    per_range = np.exp(-nodes)[:, None, None]
     own = (covariance.matrix(np.zeros((1, 1)), 1, smoothness) - 1) * np.eye(near.shape[1])
-    for first in range(0, len(points), PLACES_AT_ONCE):
-        rows = slice(first, first + PLACES_AT_ONCE)
-        km = np.take_along_axis(
-            covariance.distances(points[rows], knots, smoothness), near[rows], 1
-        )
-        local_km = among[near[rows, :, None], near[rows, None, :]]
-        for node, range_km in enumerate(np.exp(nodes)):
-            between = covariance.correlations(km, range_km, smoothness)
-            local = covariance.correlations(local_km, range_km, smoothness) + own
-            found = np.linalg.solve(local, between[..., None])[..., 0]
-            weights[node, rows] = covariance.singles(found)
-            if restore:
-                lost[node, rows] = np.maximum(1 - np.sum(found * between, axis=1), 0)
-    return Weights(near.astype(np.uint32), weights, lost)
+    for g, rows in pd.Series(group).groupby(group).indices.items():
+        _, near[g] = tree.query(points[rows].mean(axis=0), k=near.shape[1])
+        local = knots[near[g]]
+        km = covariance.distances(np.vstack([local, points[rows]]), local, smoothness)
+        both = covariance.correlations(km * per_range, 1, smoothness)  # by node, place and knot
+        among, between = np.split(both, [len(local)], axis=1)
+        found = np.linalg.solve(among + own, between.mT).mT
+        weights[:, rows] = covariance.singles(found)
+        if restore:
+            lost[:, rows] = np.maximum(1 - np.sum(found * between, axis=2), 0)
+    return Weights(group.astype(np.uint32), near, weights, lost)

@@ -14,9 +14,9 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit
 
 from malbook._checks import Floats
-from malbook._fields import density
+from malbook._fields import density, steps
 from malbook._fields.covariance import singles
-from malbook._fields.density import (
+from malbook._fields.layout import (
     LOG_R,
     OWN,
     SPACE,
@@ -32,17 +32,24 @@ from malbook._fields.likelihood import NEGATIVE_BINOMIAL
 from malbook._fields.model import ABSENT, Model, Process, Weights
 from malbook._mcmc.running import Workers
 
+# At how many sets of scores `with_drift` measures the forces.
+PROBES = 8
+
 
 def as_arrays(model: Model) -> Data:
     """Lay out a model in the one form that the kernels are compiled for."""
     units = model.unit.max() + 1
-    none = np.empty((units, 0), np.uint32), np.empty((2, units, 0), np.float32)
+    none = (
+        np.zeros(units, np.uint32),
+        np.eye(1, 0, dtype=np.uint32),
+        np.empty((2, units, 0), np.float32),
+    )
     processes = (model.space, model.time)
     zero_design = model.zero_design if len(model.zero_sds) else np.eye(0)
     return Data(
         seen=model.counts,
-        design=np.array(model.design.T, float, order="C"),
-        zero_design=np.array(zero_design.T, float, order="C"),
+        design=np.array(model.design.T, np.float32, order="C"),
+        zero_design=np.array(zero_design.T, np.float32, order="C"),
         unit=model.unit.astype(np.uint32),
         period=np.array([] if model.period is None else model.period, np.uint32),
         weights=model.weights or Weights(*none, np.zeros((2, units), np.float32)),
@@ -67,7 +74,7 @@ def approximate(
     ``rows`` has each row's typical linear predictor, and its log likelihood's average slope
     and curvature. The priors' tables have nodes ``coarseness`` times their spacing apart.
     """
-    (eta, slope, curvature), head = rows, density.with_log_sds(head, data)[0]
+    (eta, slope, curvature), centre, head = rows, head, density.with_log_sds(head, data)
     precision, counts, r = np.maximum(curvature, 0), data.seen.counts, np.exp(head[LOG_R])
     totals = np.bincount(data.unit, precision)
     left = 1 / (1 / _own_variances(data, head) + totals)  # the variance of a unit's own effect
@@ -78,7 +85,7 @@ def approximate(
         passed = totals * (1 - left * totals)  # what each unit tells about the other terms
         slack = passed @ passed / (passed.sum() + 1e-12)
     pull = slope + precision * eta
-    guess = Guess(precision, pull, r, elasticity, np.exp(2 * head[OWN]), slack)
+    guess = precision, pull, r, elasticity, np.exp(2 * head[OWN]), slack
 
     fixed = ABSENT._replace(covariance=lambda _: np.diag(model.coefficient_sds**2.0))
     processes = [model.space, model.time, fixed]
@@ -112,9 +119,29 @@ def approximate(
             part = slice(start, start := start + len(earlier.pull))
             coupling[:, part] = coupling[:, part] @ earlier.vectors
         roots = workers.map(partial(_root, process, inverse), process.nodes(coarseness))
-        arrays = [singles(vectors), np.array(roots), strengths, pull, coupling]
+        arrays = [singles(vectors), np.array(roots), strengths, pull, singles(coupling)]
         blocks.append(Block(*(np.require(each, requirements="C") for each in arrays)))
-    return Target(data, guess, tuple(blocks))
+    drift = np.zeros((len(head), len(totals) + design.shape[1]), np.float32)
+    return Target(data, Guess(*guess, centre, drift), tuple(blocks))
+
+
+def with_drift(target: Target, spread: Floats, rng: np.random.Generator) -> Target:
+    """Let the scores' means follow the head, which ranges by about ``spread`` in each entry.
+
+    Where the parabolas fall short, a change of the head leaves a force on the scores, and that
+    holds the head back. For a standard normal, the mean force is how far the mean has moved.
+    """
+    centre, drift = target.guess.centre, np.zeros_like(target.guess.drift)
+    scores = rng.standard_normal((PROBES // 2, drift.shape[1]))
+
+    def force(head: Floats) -> Floats:
+        points = (density.evaluate(np.append(head, z), target) for z in [*scores, *-scores])
+        return np.mean([point.gradient[len(head) :] for point in points], axis=0)
+
+    for k in np.flatnonzero(spread):
+        step = spread * (np.arange(len(centre)) == k)
+        drift[k] = singles((force(centre + step) - force(centre - step)) / (2 * spread[k]))
+    return target._replace(guess=target.guess._replace(drift=drift))
 
 
 def position_of(point: Point, target: Target) -> Floats:
@@ -126,7 +153,7 @@ def position_of(point: Point, target: Target) -> Floats:
 
     data, guess = target.data, target.guess
     head = point.position[: ZEROS + len(data.zero_design)]
-    scores, head = [head], density.with_log_sds(head, data)[0]
+    scores, head = [head], density.with_log_sds(head, data)
     earlier, factor = np.empty(0), density.say(head, guess)
     for b, block in enumerate(target.blocks):
         effects = point.effects[len(earlier) :][: len(block.pull)]
@@ -143,7 +170,9 @@ def position_of(point: Point, target: Target) -> Floats:
     factors = 1 / (1 + guess.elasticity * (guess.r / np.exp(head[LOG_R]) - 1))
     pull = factors * np.bincount(data.unit, guess.pull - guess.precision * others)
     precision = factors * np.bincount(data.unit, guess.precision)
-    return np.concatenate([*scores, score(point.own / sds, sds, pull, precision)])
+    position = np.concatenate([*scores, score(point.own / sds, sds, pull, precision)])
+    position[len(head) :] -= (position[: len(head)] - guess.centre) @ guess.drift
+    return position
 
 
 def _root(process: Process, inverse: Floats, shape: float) -> Any:
@@ -152,7 +181,7 @@ def _root(process: Process, inverse: Floats, shape: float) -> Any:
 
 
 def _between(table: Any, logit: float) -> Floats:
-    node, share, _ = density.locate(logit, len(table))
+    node, share, _ = steps.locate(logit, len(table))
     return (1 - share) * table[node].astype(float) + share * table[node + 1]
 
 
@@ -167,10 +196,11 @@ def _one_hot(codes: Any, size: int) -> Any:
 
 def _whole_design(data: Data, head: Floats, knots: int, periods: int) -> Any:
     """Return the sparse matrix that takes the three blocks' effects to the rows."""
-    units, width = data.weights.knots.shape
+    near = data.weights.knots[data.weights.group]
+    units, width = near.shape
     weights = _between(data.weights.weights, head[SPACE_SHAPE]).ravel()
-    layout = (weights, data.weights.knots.ravel(), np.arange(units + 1) * width)
+    layout = (weights, near.ravel(), np.arange(units + 1) * width)
     parts = [sparse.csr_array(layout, (units, knots))[data.unit]]
     if periods:
         parts.append(_one_hot(data.period, periods))
-    return sparse.hstack([*parts, sparse.csr_array(data.design.T)], format="csr")
+    return sparse.hstack([*parts, sparse.csr_array(data.design.T, dtype=float)], format="csr")

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from malbook._checks import Floats
-from malbook._compile import compiled
+from malbook._compile import compiled, part
 from malbook._fields.covariance import decay
 
 POISSON, NEGATIVE_BINOMIAL, BINOMIAL = range(3)
@@ -65,7 +65,7 @@ def through(curves: Floats, curve: NDArray[np.intp], eta: Floats) -> tuple[Float
     return values, slopes
 
 
-@compiled(fastmath={"contract"})
+@part(fastmath={"contract"})
 def softplus(x: Floats) -> tuple[Floats, Floats]:
     """Return log(1 + exp(x)) and its derivative, to 12 digits and without overflow.
 
@@ -84,7 +84,7 @@ def softplus(x: Floats) -> tuple[Floats, Floats]:
     return values, slopes
 
 
-@compiled()
+@part()
 def _pooled(
     counts: float, pools: float, pool_size: float, soft: float, rate: float
 ) -> tuple[float, float, float]:
@@ -148,7 +148,7 @@ def every_count(
     return value, slope, curvature, by_zero, by_log_r
 
 
-@compiled()
+@part()
 def _digamma(x: float) -> float:
     """Step up to where the asymptotic series is good to 1e-10."""
     total = 0.0
@@ -158,7 +158,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - square * (1 / 12 - square * (1 / 120 - square / 252))
 
 
-@compiled()
+@part()
 def gamma_terms(seen: Counts, r: float) -> tuple[float, float]:
     """Sum the part of the normaliser that depends on r, and its slope by log r."""
     value, by_r = 0.0, 0.0

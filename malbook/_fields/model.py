@@ -55,7 +55,8 @@ class Process(NamedTuple):
 class Weights(NamedTuple):
     """How each unit's value follows from those at the knots, at evenly spaced shapes."""
 
-    knots: NDArray[np.uint32]  # units by neighbours
+    group: NDArray[np.uint32]  # of each unit
+    knots: NDArray[np.uint32]  # groups by neighbours
     weights: Singles  # shapes by units by neighbours
     lost: Singles  # shapes by units: the share of the variance to add to the unit's own
 

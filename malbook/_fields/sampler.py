@@ -1,5 +1,6 @@
 """Hamiltonian Monte Carlo for a `Model`. The chains tune together, and then run apart."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -9,7 +10,8 @@ from scipy.optimize import minimize
 
 from malbook._checks import Floats
 from malbook._fields import coordinates, likelihood
-from malbook._fields.density import (
+from malbook._fields.density import evaluate, trajectory, with_log_sds
+from malbook._fields.layout import (
     LOG_R,
     OWN,
     SPACE,
@@ -18,16 +20,13 @@ from malbook._fields.density import (
     TIME_SHAPE,
     ZEROS,
     Target,
-    evaluate,
-    trajectory,
-    with_log_sds,
 )
 from malbook._fields.model import ABSENT, Draw, Model
 from malbook._mcmc.running import Workers
 
-# The least and the most time for a trajectory. A standard normal swings from one side to
-# the other in a time of π.
-DURATIONS = (2.0, 10.0)
+# The mean time of a trajectory. A standard normal swings from one side to the other in π.
+DURATION = 2.0
+MOST_TRAJECTORIES = 4  # for one draw
 LONGEST_STEP, MOST_STEPS = 1.0, 128
 ACCEPTANCE = 0.85
 # A run has converged if no R-hat is above the first of these, and no bulk ESS below the second.
@@ -75,7 +74,8 @@ class Chain:
 
     def __init__(self, model: Model, target: Target, rng: np.random.Generator) -> None:
         self.model, self.target, self.rng = model, target, rng
-        self.step, self.duration, self.metric = 0.2, DURATIONS[0], np.diag(0.1 * _in_use(model))
+        self.step, self.metric, self.width = 0.2, np.diag(0.1 * _in_use(model)), 1.0
+        self.momentum = rng.standard_normal(len(self.metric))  # of the head
         head = _first_head(model) + rng.uniform(-0.7, 0.7, len(self.metric))
         scores = sum(len(block.pull) for block in target.blocks) + len(target.guess.elasticity)
         self.point = evaluate(np.append(head, rng.standard_normal(scores) / 2), target)
@@ -95,15 +95,27 @@ class Chain:
         self.metric = np.diag(_in_use(self.model) / np.sqrt(len(scores)))
 
     def move(self) -> float:
-        """Propose the end of a trajectory, and return the chance that it had of acceptance."""
+        """Go on to the next draw, and return the mean chance that its proposals had."""
+        count = min(math.ceil(self.width - 0.6), MOST_TRAJECTORIES)
+        return sum(self._propose() for _ in range(count)) / count
+
+    def _propose(self) -> float:
+        """Offer the end of a trajectory, and return the chance that it had of acceptance.
+
+        The head can move only as far as the scores' energy lets it, so the trajectories are
+        short, and each gives the scores a new momentum. But the wider the head ranges, the more
+        it keeps of its own, and so it runs on along a ridge (Horowitz 1991).
+        """
         # Varying the step lets a chain out of places where the usual one is too long.
         step = self.step * self.rng.uniform(0.5, 1.2)
-        length = min(int(np.ceil(self.duration * self.rng.uniform(0.6, 1.4) / step)), MOST_STEPS)
-        momentum = self.rng.standard_normal(len(self.point.position))
+        length = min(math.ceil(DURATION * self.rng.uniform(0.6, 1.4) / step), MOST_STEPS)
+        momentum, size = self.rng.standard_normal(len(self.point.position)), len(self.metric)
+        kept = min(1 - self.width**-3, 0.88)
+        momentum[:size] = before = kept * self.momentum + math.sqrt(1 - kept**2) * momentum[:size]
         end, log_ratio = trajectory(self.point, self.target, momentum, self.metric, step, length)
-        chance = float(np.exp(min(log_ratio, 0)))
+        chance, self.momentum = math.exp(min(log_ratio, 0)), -before  # a refusal turns it back
         if self.rng.random() < chance:
-            self.point = end
+            self.point, self.momentum = end, momentum[:size]
         return chance
 
     def explore(self, iterations: int, workers: Workers) -> tuple[Floats, Floats, Floats]:
@@ -134,7 +146,7 @@ class Chain:
         """Give the state in the model's own terms."""
         head, effects = self.point.position[: len(self.metric)], self.point.effects
         knots, periods = (len(self.target.blocks[b].pull) for b in (SPACE, TIME))
-        scales = np.exp(with_log_sds(head, self.target.data)[0][:ZEROS])
+        scales = np.exp(with_log_sds(head, self.target.data)[:ZEROS])
         return Draw(
             coefficients=effects[knots + periods :],
             space=effects[:knots],
@@ -161,8 +173,6 @@ def tuned(
     rows = _rows(model, _first_eta(model.counts), head)
     target = approximate(head, rows, workers, COARSENESS if stops[-1] else 1)
     chains = [Chain(model, target, rng) for rng in streams]
-    # Dispersion and own effects can stand in for each other, along a ridge that is long and bent.
-    reach = 3.2 if _in_use(model)[[LOG_R, OWN]].all() else 1.8
 
     for start, stop in zip(stops, [*stops[1:], iterations], strict=True):
         if stop == start:
@@ -173,12 +183,13 @@ def tuned(
             heads, gradients = np.concatenate(heads), np.concatenate(gradients)
             coarseness = COARSENESS if stop < stops[-1] else 1
             target = approximate(heads.mean(axis=0), rows.mean(axis=0), workers, coarseness)
+            target = coordinates.with_drift(target, heads.std(axis=0), streams[0])
             metric, width = _metric(heads, gradients, _in_use(model))
             for chain in chains:
                 chain.adopt(target)
                 chain.metric = metric
                 if stop == stops[-1]:
-                    chain.duration = float(np.clip(reach * width, *DURATIONS))
+                    chain.width = max(width, 1.0)
     step = float(np.median([chain.step for chain in chains]))
     for chain in chains:
         chain.step = min(chain.step, step)

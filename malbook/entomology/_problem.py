@@ -15,8 +15,6 @@ from malbook.entomology import _model, _pools, _records
 from malbook.entomology._model import Priors, Terms
 
 DEFAULT_KNOTS = 200
-# Each household's value is kriged from this many knots.
-NEAREST_KNOTS = 32
 MOST_MONTHS = 600
 # The autocorrelation is the tanh of a number between ± this: up to 0.998.
 MOST_AUTOCORRELATION = 3.5
@@ -144,7 +142,7 @@ def prepare(
         points, anchors = sphere.on_sphere(homes), sphere.on_sphere(knots)
         effects["space"] = space = _space(anchors, variance, priors)
         effects["weights"] = approximation.near_knots(
-            points, anchors, space, EXPONENTIAL, NEAREST_KNOTS, restore=terms.space == "corrected"
+            points, anchors, space, EXPONENTIAL, restore=terms.space == "corrected"
         )
     else:
         knots = pd.DataFrame(columns=_records.POSITION, dtype=float)

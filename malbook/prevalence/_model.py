@@ -13,8 +13,6 @@ from malbook._fields import approximation, covariance, likelihood, regression, s
 from malbook._fields.model import Model, Process, half_normal
 from malbook.prevalence import _ages
 
-# With more places than knots, each place's value is kriged from this many.
-NEAREST_KNOTS = 16
 # The range's prior is lognormal with this SD, and is cut at these multiples of its median.
 RANGE_SD, RANGE_CUTS = 1.1, (1 / 30, 15)
 YEAR_RANGE = 20.0
@@ -126,7 +124,7 @@ def state(
             effects["weights"] = approximation.own_knots(place[first])
         else:
             effects["weights"] = approximation.near_knots(
-                points[place[first]], knots, space, settings.smoothness, NEAREST_KNOTS, restore=True
+                points[place[first]], knots, space, settings.smoothness, restore=True
             )
         points = knots
         if settings.years and np.ptp(settings.years):

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from malbook._checks import Floats
-from malbook._compile import compiled
+from malbook._compile import compiled, part
 
 OUTPUTS = (
     "prevalence",
@@ -39,7 +39,8 @@ LOGNORMAL = np.array(
 MOST_BROODS = 100.0
 
 
-kernel = compiled(fastmath={"arcp", "contract", "nsz"})
+FAST = {"arcp", "contract", "nsz"}
+kernel, inner = compiled(fastmath=FAST), part(fastmath=FAST)
 
 
 @compiled(inline="always")
@@ -301,7 +302,7 @@ def bend(x: Floats) -> Floats:
     return scores
 
 
-@kernel
+@compiled(fastmath=FAST, no_cfunc_wrapper=False)  # the sampler calls it through that wrapper
 def log_weight(x: Floats, data: tuple) -> float:
     """Return the log of the posterior density of the sampler's x, over a standard normal one.
 
