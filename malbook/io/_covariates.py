@@ -1,7 +1,6 @@
 """Read a covariate from one raster, both at the sites and on the grid of a map."""
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from malbook import _checks
 from malbook._checks import Floats
 from malbook._regridding import AXES
 from malbook.io._cells import EARTH, Cells
+from malbook.io._column import warn
 from malbook.io._rasters import open_layer
 
 # A site on a coast or border often falls just outside the data. It may borrow from this far.
@@ -86,16 +86,14 @@ def read_covariate(
         (empty, "they are NaN, as no cell nearby has any. Leave them out, or use a wider raster"),
     ]:
         if rows.any():
-            warnings.warn(
+            warn(
                 f"{path} has no data at {rows.sum()} of {len(rows)} sites, starting with the "
-                f"rows {sites.index[rows][:10].tolist()}; {fate}",
-                stacklevel=2,
+                f"rows {sites.index[rows][:10].tolist()}; {fate}"
             )
     if codes:
-        warnings.warn(
+        warn(
             f"{path} holds {min(codes):g}, which is taken as a value. If it stands for no data, "
-            "declare it as the file's no-data value in a GIS",
-            stacklevel=2,
+            "declare it as the file's no-data value in a GIS"
         )
     name = raster.name or path.stem
     means = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from malbook.io._column import warn
 
 # Headers are matched in lower case, with only their letters and digits.
 NAME = "(?:name|nom|nome|nombre)"
@@ -106,9 +107,8 @@ def _with_parents(text: pd.DataFrame, column: str, path: Path) -> pd.Series:
         if namesakes.any():
             names = names.mask(namesakes, names + " (" + parents + ")")
     if (renamed := names[names != text[column]].tolist()) != []:
-        warnings.warn(
+        warn(
             f"{len(renamed)} rows of {path} share their {column} with a region elsewhere, and "
-            f"are named with the level above, as in {renamed[:4]}",
-            stacklevel=4,
+            f"are named with the level above, as in {renamed[:4]}"
         )
     return names

@@ -1,7 +1,6 @@
 """Read the outlines of regions from a shapefile, a GeoPackage or GeoJSON."""
 
 import os
-import warnings
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import pandas as pd
 import pyproj
 import shapely
 
+from malbook.io._column import warn
 from malbook.io._region_names import region_names
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json")
@@ -184,9 +184,8 @@ def _areas(outlines: pd.Series, path: Path) -> pd.Series:
     repaired = kept & ~shapely.is_valid(outlines.to_numpy())
     for rows, fate in [(~kept, "no polygon, and are left out"), (repaired, "outlines repaired")]:
         if rows.any():
-            warnings.warn(
+            warn(
                 f"{rows.sum()} of {len(rows)} rows of {path} have {fate}, starting with rows "
-                f"{outlines.index[rows][:10].tolist()}; look at them in a GIS",
-                stacklevel=3,
+                f"{outlines.index[rows][:10].tolist()}; look at them in a GIS"
             )
     return areas[kept]

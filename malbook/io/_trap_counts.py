@@ -1,14 +1,13 @@
 """Parse one species' counts in each row of trap records: the catch, and the tests of it."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from malbook.io import _common, _headers, _trap_headers
-from malbook.io._column import Column
+from malbook.io._column import Column, warn
 from malbook.io._table import Table
 
 NOT_SET = ["not set", "not_set", "unset", "no trap", "non posé", "non pose"]
@@ -49,11 +48,10 @@ def counts(table: Table, prefix: str, blank: str | None) -> dict[str, pd.Series]
         catch = table[f"{prefix}caught"]
         catch = replace(catch, cells=catch.cells.mask(catch.text.str.lower().isin(NOT_SET), "NA"))
     else:
-        warnings.warn(
+        warn(
             f"{table.source} has no column for {prefix}caught, so the catch is taken to be the "
             "mosquitoes in the pools. The density is too low if some were not tested, and too "
-            f"high if empty traps have no row; else pass columns={{'{prefix}caught': its header}}",
-            stacklevel=3,
+            f"high if empty traps have no row; else pass columns={{'{prefix}caught': its header}}"
         )
         catch = Column(table.source, "the catch", tests["tested"].astype(str))
     caught, empty = _whole(table, catch), catch.text.isin(["", "-", "–"])
@@ -75,7 +73,7 @@ def counts(table: Table, prefix: str, blank: str | None) -> dict[str, pd.Series]
             f"which is taken as a trap that was not set ({unclear.sum()} in all). Pass "
             "blank='zero' if it means no mosquitoes, or blank='not_set' to confirm"
         )
-        warnings.warn(str(catch.error(unclear.idxmax(), problem)), stacklevel=3)
+        warn(catch.error(unclear.idxmax(), problem))
     return {"nights": nights.mask(unset).fillna(0), "caught": caught, **tests}
 
 

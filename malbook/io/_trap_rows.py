@@ -6,7 +6,6 @@ and so the EIR, by a whole factor. So a column of neither known kind is always p
 """
 
 import re
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -162,7 +161,7 @@ def one_row_a_trap(table: Table, rows: pd.DataFrame, found: Roles, *, pooled: bo
             f"unlike an earlier row of the same visit. Rows that differ in {unclear} are taken as "
             f"{taken}. {remedy}"
         )
-        warnings.warn(str(table.under(unclear[0]).error(line, problem)), stacklevel=3)
+        warn(table.under(unclear[0]).error(line, problem))
 
     if "pool_id" in table:
         again = pd.Series(groups(*found.traps, *found.parts, table.names["pool_id"])).duplicated()
@@ -201,7 +200,7 @@ def _each_catch_once(
             "and every part of a visit has the same catch, which may be the trap's total. If so, "
             "write it in one row only, and leave out the column of sex or status"
         )
-        warnings.warn(str(blamed.error(rows.index[several.argmax()], problem)), stacklevel=4)
+        warn(blamed.error(rows.index[several.argmax()], problem))
     return rows.assign(caught=caught * first)
 
 
@@ -219,12 +218,12 @@ def _without_males(
             unsexed = words.str.fullmatch(UNSEXED)[rows.index].to_numpy() & (rows["caught"] > 0)
             if unsexed.any():
                 problem = f"so these count as females ({rows['caught'][unsexed].sum()} in all)"
-                warnings.warn(str(column.error(unsexed.idxmax(), problem)), stacklevel=4)
+                warn(column.error(unsexed.idxmax(), problem))
         found = (words.str.fullmatch(MALE) & ~words.str.fullmatch(FEMALE))[rows.index].to_numpy()
         if found.any():
             total = rows["caught"][found].sum()
             problem = f"and males do not bite, so they are left out ({total} in all)"
-            warnings.warn(str(column.error(rows.index[found.argmax()], problem)), stacklevel=4)
+            warn(column.error(rows.index[found.argmax()], problem))
         male |= found
     rows = rows.copy()
     rows.loc[male, SUMMED] = 0

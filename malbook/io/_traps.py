@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,7 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from malbook.io import _common, _coordinates, _headers, _trap_counts, _trap_headers, _trap_rows
-from malbook.io._column import Column
+from malbook.io._column import Column, warn
 from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
 from malbook.io._trap_counts import POOL_RESULTS
 from malbook.io._trap_headers import COUNTS
@@ -118,7 +117,7 @@ def read_traps(
         traps = _with_every_species(kept, traps, _trap_rows.labels(kept, roles.traps), blank)
     if not pooled and (repeats := table.cells.duplicated()).any():
         problem = "and the whole row repeats an earlier one. Both are kept, as two traps"
-        warnings.warn(str(table["household"].error(repeats.idxmax(), problem)), stacklevel=2)
+        warn(table["household"].error(repeats.idxmax(), problem))
     return traps.reset_index(drop=True)
 
 
@@ -163,24 +162,21 @@ def _warn_of_unread_columns(table: Table, wide: list[str]) -> None:
         says = {*words, *["tested"] * (_headers.meaning(header) == {"examined"})}
         for name, default in defaults.items():
             if name not in table and name.split("_")[-1] in says:
-                warnings.warn(
+                warn(
                     f"{table.source} has no column for {name}, so {default}. If {header!r} is "
-                    f"meant, pass columns={{{name!r}: {header!r}}}",
-                    stacklevel=3,
+                    f"meant, pass columns={{{name!r}: {header!r}}}"
                 )
         pooled = any(name.endswith("positive_pools") for name in table.names)
         if {"pool", "pools", "pooled"} & {*words} and not pooled and header != POOL_RESULTS:
-            warnings.warn(
+            warn(
                 f"{table.source} has {header!r}, but no test is read as that of a pool. If "
-                f"mosquitoes were pooled, name some of {list(_trap_headers.POOLS)} in columns=",
-                stacklevel=3,
+                f"mosquitoes were pooled, name some of {list(_trap_headers.POOLS)} in columns="
             )
         catch = _headers.snake_case(table.names.get("caught", "females"))
         if words in (["male"], ["males"]) and not re.search("female|femelle", catch):
-            warnings.warn(
+            warn(
                 f"{table.source} has {header!r}, and males do not bite. If {catch!r} includes "
-                "them, pass columns={'caught': the header of the females}",
-                stacklevel=3,
+                "them, pass columns={'caught': the header of the females}"
             )
 
 
