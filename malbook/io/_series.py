@@ -53,16 +53,7 @@ def read_eir(
         only numbers its days. A site column or several series give a DataFrame.
     """
     require_choice(per, "per", ["day", "month", "year"])
-    table = read_table(
-        path,
-        EIR,
-        columns=columns,
-        sheet=sheet,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
-    )
+    table = read_table(path, EIR, {}, columns, sheet, skip_lines, encoding, decimal, day_first)
     return _daily(table, "eir", per, "per='day', per='month' or per='year'")
 
 
@@ -94,16 +85,7 @@ def read_capacity(
         Vectorial capacity per day, shaped as from `read_eir`.
     """
     require_choice(per, "per", ["day"])
-    table = read_table(
-        path,
-        CAPACITY,
-        columns=columns,
-        sheet=sheet,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
-    )
+    table = read_table(path, CAPACITY, {}, columns, sheet, skip_lines, encoding, decimal, day_first)
     return _daily(table, "capacity", per, "per='day' if they are daily rates")
 
 

@@ -7,6 +7,12 @@ import pandas as pd
 from malbook.io import _headers
 from malbook.io._table import DecimalMark, Source, read_table
 
+VOCABULARY = {**_headers.CALENDAR, **_headers.COUNTS, **_headers.SITE}
+PHRASES = {
+    **_headers.COUNT_PHRASES,
+    "positive": [*_headers.COUNT_PHRASES["positive"], "pf", "pf positive"],
+}
+
 
 def read_smears(
     path: Source,
@@ -34,18 +40,7 @@ def read_smears(
         `struchiner.calibrate`. Rows keep their order, and may share a date.
     """
     table = read_table(
-        path,
-        {**_headers.CALENDAR, **_headers.COUNTS, **_headers.SITE},
-        {
-            **_headers.COUNT_PHRASES,
-            "positive": [*_headers.COUNT_PHRASES["positive"], "pf", "pf positive"],
-        },
-        columns=columns,
-        sheet=sheet,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
+        path, VOCABULARY, PHRASES, columns, sheet, skip_lines, encoding, decimal, day_first
     )
     dated = any(name in table for name in ("day", "month"))
     table.require([*([] if dated else ["date"]), "examined", "positive"])

@@ -112,15 +112,7 @@ def read_surveys(
         ages = _checks.interval(ages, "ages", "age in years", allow_infinite=True)
     chosen = dict(columns or {})
     table = read_table(
-        path,
-        VOCABULARY,
-        PHRASES,
-        columns=chosen,
-        sheet=sheet,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
+        path, VOCABULARY, PHRASES, chosen, sheet, skip_lines, encoding, decimal, day_first
     )
     table, outcome = _outcomes.choose(table, chosen)
     people = outcome == ["result"]

@@ -184,8 +184,7 @@ class Table:
 def read_table(
     path: Source,
     vocabulary: Vocabulary,
-    phrases: Vocabulary | None = None,
-    *,
+    phrases: Vocabulary,
     columns: Mapping[str, str] | None,
     sheet: str | int | None,
     skip_lines: Collection[int],
@@ -193,7 +192,7 @@ def read_table(
     decimal: DecimalMark | None,
     day_first: bool | None,
 ) -> Table:
-    """Read the table whose header fits best. See `read_surveys` for the keywords.
+    """Read the table whose header fits best. See `read_surveys` for the last six arguments.
 
     ``vocabulary`` has exact spellings, in order of preference. Where none of them is found, a
     header is taken if it is the only one that means the same as one of ``phrases``.
@@ -202,7 +201,7 @@ def read_table(
     require_choice(day_first, "day_first", [True, False])
     if not pd.api.types.is_list_like(skip_lines):
         raise TypeError(f"skip_lines is {skip_lines!r}, but must list line numbers, such as [12]")
-    chosen, phrases = dict(columns or {}), phrases or {}
+    chosen = dict(columns or {})
     spellings = {
         n: [n, *vocabulary.get(n, ()), *phrases.get(n, ())] for n in [*vocabulary, *phrases]
     }

@@ -79,15 +79,9 @@ def read_traps(
     """
     require_choice(blank, "blank", ["zero", "not_set"])
     wide = _listed(species)
+    vocabulary = _trap_headers.vocabulary(wide)
     table = read_table(
-        path,
-        _trap_headers.vocabulary(wide),
-        columns=columns,
-        sheet=sheet,
-        skip_lines=skip_lines,
-        encoding=encoding,
-        decimal=decimal,
-        day_first=day_first,
+        path, vocabulary, {}, columns, sheet, skip_lines, encoding, decimal, day_first
     )
     if "date" not in table:
         french = _headers.loose_matches(list(table.cells), _trap_headers.FRENCH_CALENDAR)
