@@ -42,7 +42,6 @@ MALARIOUS = np.array(
 
 def coordinates(table: Table, crs: Any = None) -> pd.DataFrame:
     """Parse longitude and latitude into degrees of WGS 84, and warn of doubtful places."""
-    table.require(list(SIGNS))
     places = pd.DataFrame({name: _angles(table, name) for name in SIGNS})
     if crs is not None:
         places = _unprojected(table, places, crs)
@@ -79,11 +78,10 @@ def _angles(table: Table, name: str) -> pd.Series:
     if said and not re.search(r"\b[ne]\b", column.header.lower()) and (degrees >= 0).all():
         problem = "which is taken as east or north, against its header; give it a minus sign"
         column.expect(degrees == 0, problem)
-    for header in table.cells:
-        if re.fullmatch(HEMISPHERE[name], _headers.snake_case(header)):
-            beside = table.under(header).each(lambda cell: str(cell)[:1].lower() in negative, bool)
-            problem = f"which is taken as east or north, against {header!r}; give it a minus sign"
-            column.expect(~beside | (degrees <= 0), problem)
+    for sides in table.headed(HEMISPHERE[name]):
+        beside = sides.each(lambda cell: str(cell)[:1].lower() in negative, bool)
+        problem = f"which is taken as east or north, against {sides.header!r}; give it a minus sign"
+        column.expect(~beside | (degrees <= 0), problem)
     return degrees
 
 
@@ -93,10 +91,7 @@ def _with_parts(table: Table, name: str) -> Column:
     if not re.search("deg", column.header, re.IGNORECASE):
         return column
     minutes, seconds, side = (
-        next(
-            (table.under(h) for h in table.cells if re.fullmatch(rule, _headers.snake_case(h))),
-            None,
-        )
+        next(iter(table.headed(rule)), None)
         for rule in (f"{STEM[name]}_?min(ute)?s?", f"{STEM[name]}_?sec(onde?)?s?", HEMISPHERE[name])
     )
     if minutes is None or not column.text.str.fullmatch(r"-?\d+").all():
@@ -207,8 +202,7 @@ def _country_boxes(table: Table) -> np.ndarray:
             return [west - 0.5, east + 0.5, south - 0.5, north + 0.5]
         return [np.nan] * 4
 
-    for header in table.cells:
-        if _headers.snake_case(header) in ("country", "country_name", "pays"):
-            codes, countries = pd.factorize(table.cells[header])
-            return np.array([box(country) for country in countries])[codes]
+    if named := table.headed("country|country_name|pays"):
+        codes, countries = pd.factorize(named[0].cells)
+        return np.array([box(country) for country in countries])[codes]
     return np.full((1, 4), np.nan)

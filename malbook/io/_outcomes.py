@@ -15,14 +15,8 @@ from malbook.io._table import Table
 
 METHODS = {"rdt": "RDT", "microscopy": "Microscopy", "pcr": "PCR"}
 OTHER_SPECIES = {"pv", "pm", "po", "pk", "malariae", "ovale", "knowlesi"}
-SHARES = [
-    "prevalence",
-    "parasite rate",
-    "parasite prevalence",
-    "positivity rate",
-    "taux prevalence",
-]
-SHARES += ["prevalence parasitaire", "indice plasmodique", "proportion positive"]
+SHARES = ["prevalence", "parasite rate", "parasite prevalence", "positivity rate"]
+SHARES += ["taux prevalence", "prevalence parasitaire", "indice plasmodique", "proportion positive"]
 PHRASES: _headers.Vocabulary = {
     "falciparum": [f"pf {test} {word}" for test in ("", *METHODS) for word in ("", "positive")],
     "vivax": [f"pv {test} {word}" for test in ("", *METHODS) for word in ("", "positive")],
@@ -35,7 +29,7 @@ PHRASES: _headers.Vocabulary = {
         *(f"{test} {word}" for test in METHODS for word in ("", "result")),
     ],
 }
-VAGUE = re.compile(r"(malaria_?)?test|malaria|palu(disme)?|parasit(a?emia|emie)")
+VAGUE = r"(malaria_?)?test|malaria|palu(disme)?|parasit(a?emia|emie)"
 PERCENT = re.compile(r"%|percent|pourcent|pct", re.IGNORECASE)
 
 
@@ -75,7 +69,7 @@ def _as_people(table: Table, chosen: Mapping[str, str]) -> Table | None:
     elif "result" in found:
         return table
     else:  # these headers say too little, unless results are under them
-        vague = [table.under(h) for h in table.cells if VAGUE.fullmatch(_headers.snake_case(h))]
+        vague = table.headed(VAGUE)
         rivals = [c.header for c in vague if c.each(_common.result).notna().mean() > 0.5]
         if not rivals or not _holds_results(table.using("positive", rivals[0])):
             return None
@@ -138,12 +132,9 @@ def _holds_results(table: Table) -> bool:
 
 def _warn_of_rivals(table: Table, name: str) -> None:
     """Point out a column that says the same as the one that is used, with other values."""
-    spellings = {
-        name: [] if name == "prevalence" else [s for s in table.spellings[name] if s != "n"]
-    }
-    unused = [h for h in table.cells if h not in table.names.values()]
-    rivals = table.loose.get(name) or _headers.loose_matches(unused, spellings).get(name, [])
-    table.warn_of_rivals(name, rivals)
+    spellings = [] if name == "prevalence" else [s for s in table.spellings[name] if s != "n"]
+    alike = _headers.loose_matches(table.spare, {name: spellings})
+    table.warn_of_rivals(name, table.loose.get(name) or alike.get(name, []))
 
 
 def falciparum_rows(table: Table) -> Table:
@@ -188,8 +179,7 @@ def falciparum_people(table: Table) -> Table:
 
 
 def _species(table: Table) -> Column | None:
-    headers = (h for h in table.cells if _headers.snake_case(h) in ("species", "espece"))
-    return next(map(table.under, headers), None)
+    return next(iter(table.headed("species|espece")), None)
 
 
 def absent(table: Table, outcome: list[str]) -> np.ndarray:
@@ -209,7 +199,7 @@ def counts(table: Table, outcome: list[str], percent: bool | None) -> pd.DataFra
         return pd.DataFrame({"examined": 1, "positive": positive})
     if "prevalence" not in outcome:
         return table.counts()
-    examined = table.count("examined")
+    examined = table.count(table["examined"].filled())
     return pd.DataFrame({"examined": examined, "positive": _from_shares(table, examined, percent)})
 
 
@@ -229,9 +219,10 @@ def _from_shares(table: Table, examined: pd.Series, percent: bool | None) -> pd.
     """Find the count that gives each prevalence, as closely as that is written."""
     column = table["prevalence"]
     bare = column.each(lambda x: x.removesuffix("%").strip() if isinstance(x, str) else x, object)
-    shares = table.numbers(dataclasses.replace(column, cells=bare))
+    written = dataclasses.replace(column, cells=bare)
+    shares = table.numbers(written)
     column.require(np.isfinite(shares), "but must be a number")
-    rounding = dataclasses.replace(column, cells=bare).each(_half_of_last_digit) + 1e-7 * shares
+    rounding = written.each(_half_of_last_digit) + 1e-7 * shares
 
     def nearest(whole: float) -> tuple[pd.Series, pd.Series]:
         count = (shares / whole * examined).round()

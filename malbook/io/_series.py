@@ -129,10 +129,9 @@ def _times(table: Table) -> tuple[Column, pd.Series]:
 
 
 def _value_headers(table: Table, name: str) -> list[str]:
-    others = [header for header in table.cells if header not in table.names.values()]
-    if name in table or not others or ("site" in table and len(others) > 1):
+    if name in table or not table.spare or ("site" in table and len(table.spare) > 1):
         return [table[name].header]  # or the error that asks which column it is
-    return others
+    return table.spare
 
 
 def _rates(table: Table, header: str, per: str | None, advice: str) -> pd.Series:

@@ -191,12 +191,10 @@ def _complete_rows(
 def _withheld(table: Table) -> np.ndarray:
     """Mark the rows whose coordinates the Malaria Atlas may not give out, as for the DHS."""
     marked = np.zeros(len(table.cells), dtype=bool)
-    for header in table.cells:
-        name, column = _headers.snake_case(header), table.under(header)
-        if name in ("dhs_id", "permissions_info"):
-            marked |= ~column.missing
-        elif name == "location_available":
-            marked |= column.each(_common.result).to_numpy() == 0
+    for column in table.headed("dhs_id|permissions_info"):
+        marked |= ~column.missing
+    for column in table.headed("location_available"):
+        marked |= column.each(_common.result).to_numpy() == 0
     return marked
 
 

@@ -64,6 +64,15 @@ class Table:
         """Return a column by the file's name for it, where indexing takes our name."""
         return self._columns[header]
 
+    def headed(self, pattern: str) -> list[Column]:
+        """List the columns whose whole header, in snake case, fits a regular expression."""
+        return [self.under(h) for h in self.cells if re.fullmatch(pattern, _headers.snake_case(h))]
+
+    @property
+    def spare(self) -> list[str]:
+        """The headers that none of our names has taken."""
+        return [header for header in self.cells if header not in self.names.values()]
+
     def only(self, rows: ArrayLike) -> "Table":
         """Keep the rows that are marked true."""
         return self if np.all(rows) else dataclasses.replace(self, cells=self.cells[rows])
@@ -72,18 +81,16 @@ class Table:
         """Raise one error for all the ``names`` without a column, with any ``advice`` on each."""
         if not (absent := [name for name in names if name not in self]):
             return
-        free = [header for header in self.cells if header not in self.names.values()]
         unknown = {n: self.spellings.get(n, [n]) for n in absent if n not in self.loose}
-        guesses = _headers.likeliest(free, unknown)
+        guesses = _headers.likeliest(self.spare, unknown)
         faults, choices = [], []
         for name in absent:
             if name in self.loose:
                 fault = f"both {' and '.join(map(repr, self.loose[name]))} could be {name}"
             else:
                 fault = f"there is no column for {name}"
-                fault += (
-                    f", for which {guesses[name]!r} is the likeliest" if name in guesses else ""
-                )
+            if name in guesses:
+                fault += f", for which {guesses[name]!r} is the likeliest"
             faults.append(f"{fault} ({advice[name]})" if advice and name in advice else fault)
             choices.append(f"{name!r}: {repr(guesses[name]) if name in guesses else 'its header'}")
         raise ValueError(
@@ -112,16 +119,15 @@ class Table:
             column.require(~(values.abs() > 1e15), "which is too large")
         return values
 
-    def count(self, name: str) -> pd.Series:
-        """Parse a column that must have a whole number, of at least 0, in every row."""
-        values = self.numbers(self[name].filled(), whole=True).astype(np.int64)
-        self[name].require(values >= 0, "but must be at least 0")
+    def count(self, column: Column) -> pd.Series:
+        """Parse whole numbers of at least 0, with 0 for missing cells."""
+        values = self.numbers(column, whole=True).fillna(0).astype(np.int64)
+        column.require(values >= 0, "but must be at least 0")
         return values
 
     def counts(self) -> pd.DataFrame:
         """Parse ``examined`` and ``positive``, which must make sense together."""
-        self.require(["examined", "positive"])
-        counts = pd.DataFrame({name: self.count(name) for name in ("examined", "positive")})
+        counts = pd.DataFrame({n: self.count(self[n].filled()) for n in ("examined", "positive")})
         possible = counts["positive"] <= counts["examined"]
         self["positive"].require(possible, "but must be no more than the number examined")
         return counts

@@ -22,7 +22,7 @@ def with_pool_names(table: Table, prefix: str) -> Table:
     size = own["pool_size"] or table.names.get("pool_size")
     results = [own["positive_pools"] or names.get(f"{prefix}positive")]
     if not results[0]:
-        spare = [] if prefix else table.cells.columns.drop(list(table.names.values()))
+        spare = [] if prefix else table.spare
         results = [h for h in spare if re.fullmatch(_trap_headers.RESULT, _headers.snake_case(h))]
     if not (own["pool_size"] or (results and (size or any(own.values())))):
         return replace(table, names=names)
@@ -54,7 +54,7 @@ def counts(table: Table, prefix: str, blank: str | None) -> dict[str, pd.Series]
             f"high if empty traps have no row; else pass columns={{'{prefix}caught': its header}}"
         )
         catch = Column(table.source, "the catch", tests["tested"].astype(str))
-    caught, empty = _whole(table, catch), catch.text.isin(["", "-", "–"])
+    caught, empty = table.count(catch), catch.text.isin(["", "-", "–"])
     if pooled:  # the catch may be written beside the first of its pools only
         empty &= tests["tested"] == 0
     elif f"{prefix}tested" in table:
@@ -77,18 +77,12 @@ def counts(table: Table, prefix: str, blank: str | None) -> dict[str, pd.Series]
     return {"nights": nights.mask(unset).fillna(0), "caught": caught, **tests}
 
 
-def _whole(table: Table, column: Column) -> pd.Series:
-    values = table.numbers(column, whole=True).fillna(0).astype(np.int64)
-    column.require(values >= 0, "but must be at least 0")
-    return values
-
-
 def _singles(table: Table, prefix: str) -> dict[str, pd.Series]:
     """Parse the numbers of mosquitoes that were tested one by one, and positive."""
     if f"{prefix}tested" not in table:
         return dict.fromkeys(["tested", "positive"], pd.Series(0, table.cells.index))
     results = table[f"{prefix}positive"]
-    tested, positive = _whole(table, table[f"{prefix}tested"]), _whole(table, results)
+    tested, positive = table.count(table[f"{prefix}tested"]), table.count(results)
     results.require(positive <= tested, "but must be no more than the number tested")
     results.require(
         ~results.missing | (tested == 0),
@@ -105,7 +99,7 @@ def _pools(table: Table, prefix: str) -> dict[str, pd.Series]:
     if in_words and (pools <= 1).all():
         found = _common.results(results)
     else:
-        found = _whole(table, results).mask(results.missing)
+        found = table.count(results).mask(results.missing)
     results.require(
         found.notna() | (pools == 0),
         "but a pool was tested; write its result, or empty its size if that is unknown",
@@ -125,22 +119,15 @@ def _pools(table: Table, prefix: str) -> dict[str, pd.Series]:
 
 def _number_and_size(table: Table, prefix: str) -> tuple[pd.Series, pd.Series]:
     """Find the pools in a row and their size, from any two of those and the number tested."""
-    columns = {
-        name: table[prefix + name]
-        for name in ("pools", "pool_size", "tested")
-        if prefix + name in table
-    }
-    pools, size, tested = (
-        _whole(table, columns[name]) if name in columns else None
-        for name in ("pools", "pool_size", "tested")
-    )
-    if size is None and pools is not None and tested is not None:
-        size = tested // pools.clip(lower=1)
-    elif size is None:
-        size = _whole(table, table[f"{prefix}pool_size"])  # which reports that it is missing
+    names = [name for name in ("pools", "pool_size", "tested") if prefix + name in table]
+    columns = {name: table[prefix + name] for name in names}
+    given = {name: table.count(column) for name, column in columns.items()}
+    pools, size, tested = map(given.get, ("pools", "pool_size", "tested"))
+    if size is None:
+        size = given["tested"] // given["pools"].clip(lower=1)
     if pools is None:
         pools = size.clip(upper=1) if tested is None else tested // size.clip(lower=1)
-    blamed = next(iter(columns.values()))
+    blamed = columns[names[0]]
     blamed.require((size > 0) | (pools == 0), "but pools need a size")
     blamed.require(pools <= MOST_POOLS, "which makes too many pools for one row")
     if tested is not None:

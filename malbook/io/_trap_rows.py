@@ -63,12 +63,12 @@ def with_plain_catch(table: Table) -> Table:
             species = parts["name"].fillna(table["species"].text)
             added = {names["species"]: species, "sex of mosquitoes": parts["sex"].fillna("")}
             cells = cells.assign(**{header: text.astype(object) for header, text in added.items()})
-    stages = [h for h in cells if re.fullmatch(STAGE_HEADER, _headers.snake_case(h))]
+    stages = table.headed(STAGE_HEADER)
     if "caught" not in table and len(stages) > 1:
-        counts = pd.concat([table.numbers(table.under(h), whole=True) for h in stages], axis=1)
-        for header, count in zip(stages, counts, strict=True):
-            table.under(header).require(~(counts[count] < 0), "but must be at least 0")
-        header = " + ".join(stages)
+        counts = pd.concat([table.numbers(stage, whole=True) for stage in stages], axis=1)
+        for stage, count in zip(stages, counts, strict=True):
+            stage.require(~(counts[count] < 0), "but must be at least 0")
+        header = " + ".join(stage.header for stage in stages)
         warn(f"{table.source} has no column for caught, so the catch is taken to be {header}")
         cells = cells.assign(**{header: counts.sum(axis=1, min_count=1).map(cell).astype(object)})
         names = names | {"caught": header}
@@ -77,7 +77,7 @@ def with_plain_catch(table: Table) -> Table:
 
 def roles(table: Table, visits: pd.DataFrame, traps_by: list[str], split_by: list[str]) -> Roles:
     """Sort the columns that have no other use, by the user's word, their header or values."""
-    spare = table.cells.columns.difference(list(table.names.values()), sort=False).tolist()
+    spare = table.spare
     by_name = {_headers.snake_case(header): header for header in spare}
     given = [_headers.snake_case(name) for name in [*traps_by, *split_by]]
     if not set(given) <= set(by_name) or len(set(given)) < len(given):

@@ -151,7 +151,7 @@ def _warn_of_unread_columns(table: Table, wide: list[str]) -> None:
         defaults["species"] = "each row counts as another trap"
     if untested:
         defaults[f"{untested[0]}tested"] = "none counts as tested"
-    for header in table.cells.columns.drop(list(table.names.values())):
+    for header in table.spare:
         words = _headers.snake_case(header).split("_")
         says = {*words, *["tested"] * (_headers.meaning(header) == {"examined"})}
         for name, default in defaults.items():
@@ -178,7 +178,7 @@ def _visits(table: Table, day_zero: str | datetime.date | None, crs: Any) -> pd.
     """Parse where and when each trap was set."""
     visits = pd.DataFrame({"household": table["household"].identifiers()})
     visits["date"] = _dates(table, day_zero)
-    if "longitude" in table or "latitude" in table:
+    if "longitude" in table:
         for axis in _headers.POSITION:
             table[axis].filled()
         for axis, degrees in _coordinates.coordinates(table, crs).items():
