@@ -1,7 +1,7 @@
 """Share the cells of one even grid among the pixels of another."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,12 +66,24 @@ def overlaps(source: Floats, target: Floats) -> sparse.csr_array:
     return sparse.csr_array((shares, (rows, columns)), (len(target) - 1, len(source) - 1))
 
 
-def strips(down: Any, across: Any, crop: bool) -> Iterator[tuple[slice, slice]]:
-    """Cut the cells that are needed into strips, so that a raster need not fit in memory."""
-    rows, columns = (
-        np.flatnonzero(shares.sum(axis=0)) if crop else np.arange(shares.shape[1])
-        for shares in (down, across)
-    )
+def shared(
+    source: Sequence[Floats], target: Sequence[Floats], read: Callable[[slice, slice], Any]
+) -> Floats:
+    """Share cells among the pixels that they overlap. Both grids are given as by `cell_edges`.
+
+    ``read`` gives two layers for some rows and columns of cells, and each is summed by pixel.
+    """
+    down = overlaps(source[0], target[0])
+    across = overlaps_on_circle(np.radians(source[1]), np.radians(target[1]))
+    sums = np.zeros((2, down.shape[0], across.shape[0]))
+    for rows, columns in strips(down.sum(axis=0) > 0, across.sum(axis=0) > 0):
+        sums += [down[:, rows] @ layer @ across[:, columns].T for layer in read(rows, columns)]
+    return sums
+
+
+def strips(in_rows: np.ndarray, in_columns: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """Cut the marked rows and columns into strips, so that a raster need not fit in memory."""
+    rows, columns = np.flatnonzero(in_rows), np.flatnonzero(in_columns)
     # A grid across the raster's seam needs columns from both of its ends.
     for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
         if run.size and rows.size:

@@ -95,17 +95,15 @@ class _Raster:
 
     def shared_among(self, y: Floats, x: Floats) -> Floats:
         """Return the people between some edges, and the share of each cell that has data."""
-        down = _regridding.overlaps(self.edges[0], y)
-        across = _regridding.overlaps_on_circle(np.radians(self.edges[1]), np.radians(x))
         sizes = [(edges[1] - edges[0]) for edges in (*self.edges, y, x)]
-        found = np.zeros((2, len(y) - 1, len(x) - 1))
-        for rows, columns in _regridding.strips(down, across, crop=True):
+
+        def read(rows: slice, columns: slice) -> tuple[Floats, Floats]:
             cells = self.values[rows, columns].compute()
             people = _checks.numbers(cells.fillna(0), "population", minimum=-np.inf)
             known = cells.notnull().to_numpy() * abs(sizes[0] * sizes[1] / sizes[2] / sizes[3])
-            for total, layer in zip(found, (self.census.count(people), known), strict=True):
-                total += down[:, rows] @ layer @ across[:, columns].T
-        return found
+            return self.census.count(people), known
+
+        return _regridding.shared(self.edges, (y, x), read)
 
 
 def _layers(grid: Any, covariates: list[str]) -> grids.Targets:

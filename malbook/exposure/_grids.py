@@ -9,19 +9,10 @@ import shapely
 import xarray as xr
 from shapely.affinity import translate
 
-from malbook import _checks
+from malbook import _checks, _regridding
 from malbook._checks import Floats
-from malbook._regridding import (
-    AXES,
-    MOST_UNKNOWN,
-    Census,
-    cell_edges,
-    overlaps,
-    overlaps_on_circle,
-    strips,
-)
-
-EARTH_RADIUS_KM = 6371.0
+from malbook._fields.sphere import EARTH_RADIUS_KM
+from malbook._regridding import AXES, MOST_UNKNOWN, cell_edges
 
 
 def regrid_population(
@@ -73,12 +64,14 @@ def regrid_population(
         [np.sin(np.radians(y.clip(-90, 90))), np.radians(x)] for y, x in (source, target)
     )
     heights, widths = (np.abs(np.diff(edges)) for edges in source)
-    down, across = overlaps(source[0], target[0]), overlaps_on_circle(source[1], target[1])
+    down = _regridding.overlaps(source[0], target[0])
+    across = _regridding.overlaps_on_circle(source[1], target[1])
     reached = np.outer(down @ heights, across @ widths) / np.abs(np.outer(*map(np.diff, target)))
 
     result, known = np.zeros((2, *reached.shape))
-    census = Census()
-    for rows, columns in strips(down, across, crop):
+    census = _regridding.Census()
+    needed = [(shares.sum(axis=0) > 0) | (not crop) for shares in (down, across)]
+    for rows, columns in _regridding.strips(*needed):
         cells = population.transpose(*AXES)[rows, columns].compute()
         people = _checks.numbers(cells.fillna(0), "population", minimum=-np.inf)
         if per_km2:

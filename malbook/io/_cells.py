@@ -1,6 +1,6 @@
 """Find places and pixels among the cells of a raster, in any coordinate system."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -91,20 +91,16 @@ class Cells:
             return np.array([check(np.where(known, strip, 0)), known])
 
         y, x = _regridding.cell_edges(grid, "the grid")
-        shape = (len(y) - 1, len(x) - 1)
-        sums, own = np.zeros((2, *shape)), self.transform
         height, width = self.values.shape
         if self._is_cylindrical():  # exact, where GDAL loses people along edges that coincide
             parallels = self.place(np.arange(height + 1), np.zeros(height + 1))[1]
             meridians = self.place(np.zeros(width + 1), np.arange(width + 1))[0]
-            down = _regridding.overlaps(parallels, y)
-            across = _regridding.overlaps_on_circle(np.radians(meridians), np.radians(x))
-            for rows, columns in _regridding.strips(down, across, crop=True):
-                sums += [down[:, rows] @ a @ across[:, columns].T for a in read(rows, columns)]
+            sums = _regridding.shared((parallels, meridians), (y, x), read)
         else:
-            pixels = _transform(y, x)
-            for rows, columns in self._strips(pixels, shape):
-                corner = own * own.translation(columns.start, rows.start)
+            shape, pixels = (len(y) - 1, len(x) - 1), _transform(y, x)
+            sums = np.zeros((2, *shape))
+            for rows, columns in _regridding.strips(*self._under(pixels, shape)):
+                corner = self.transform * self.transform.translation(columns.start, rows.start)
                 sums += self._warped(read(rows, columns), corner, pixels, shape)
         total, cells = sums
         # Where edges coincide, rounding leaves a sliver of the next cell in a pixel.
@@ -119,21 +115,18 @@ class Cells:
             [x, y], np.meshgrid(x[0], y[:, 0]), rtol=0, atol=1e-9
         )
 
-    def _strips(self, pixels: Any, shape: tuple[int, int]) -> Iterator[tuple[slice, slice]]:
-        """Cut the projected cells under a grid into strips that fit in memory."""
+    def _under(self, pixels: Any, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the rows and the columns of the projected cells under a grid."""
         lattice = np.meshgrid(*(np.linspace(0, size, 200) for size in shape[::-1]))
         rows, columns = self.position(*pixels * tuple(lattice))
         height, width = self.values.shape
-        top, bottom = _span(rows, height)
+        in_rows, in_columns = np.full(height, False), np.full(width, False)
+        in_rows[_span(rows, height)] = True
         # A grid across the seam of a raster of the world needs both of its ends.
-        needed = np.full(width, False)
         for side in (columns < width / 2, ~(columns < width / 2)):
             if side.any():
-                needed[slice(*_span(columns[side], width))] = True
-        for left, right in np.flatnonzero(np.diff(np.r_[False, needed, False])).reshape(-1, 2):
-            step = max(1, _regridding.CELLS_AT_ONCE // (right - left))
-            for first in range(top, bottom, step):
-                yield slice(first, min(first + step, bottom)), slice(left, right)
+                in_columns[_span(columns[side], width)] = True
+        return in_rows, in_columns
 
     def _warped(self, layers: Floats, cells: Any, pixels: Any, shape: tuple[int, int]) -> Floats:
         """Sum projected or rotated cells, each of which GDAL cuts along the pixels' edges."""
@@ -157,13 +150,13 @@ class Cells:
         )[0]
 
 
-def _span(positions: Floats, size: int) -> tuple[int, int]:
+def _span(positions: Floats, size: int) -> slice:
     """Give the cells that hold the positions, and a margin for edges that curve between them."""
     if not np.isfinite(positions).all():
-        return 0, size
+        return slice(size)
     margin = 2 + np.ptp(positions) / 100
     first, last = np.clip([positions.min() - margin, positions.max() + margin], 0, size)
-    return int(first), int(last)
+    return slice(int(first), int(last))
 
 
 def _transform(y: Floats, x: Floats) -> Any:

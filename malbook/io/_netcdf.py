@@ -12,6 +12,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from malbook._regridding import CELLS_AT_ONCE
+
 # The first bytes of NetCDF-4, and of the classic, 64-bit offset and 64-bit data (CDF-5) formats.
 ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4"}
 # What a cell holds if it was never written. Bytes have no default: all of their values are valid.
@@ -26,7 +28,6 @@ DEFAULT_FILLS = {
     "f8": 9.969209968386869e36,
 }
 RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
-CELLS_AT_ONCE = 4_000_000
 
 
 def open_netcdf(path: Path, engine: str) -> xr.Dataset:
