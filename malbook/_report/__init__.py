@@ -1,4 +1,4 @@
-"""``malbook map``: from a file of surveys to a report. It uses only the package's public names.
+"""``malbook map``: from a file of surveys to a report.
 
 =============  ==============================================================================
 ``options``    the command's flags

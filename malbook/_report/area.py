@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from shapely.affinity import translate
 
 from malbook import geostat
-from malbook._fields.sphere import EARTH_RADIUS_KM
+from malbook._fields import sphere
 from malbook._report import figures
 from malbook._report.messages import ReportError
 
@@ -81,7 +81,7 @@ class Area:
     @property
     def pixel_km(self) -> float:
         """The height of a pixel."""
-        return float(np.radians(self.resolution) * EARTH_RADIUS_KM)
+        return float(self.resolution * sphere.KM_PER_DEGREE)
 
     @property
     def view(self) -> figures.Box:
@@ -118,14 +118,10 @@ class Area:
 
 def km_to_nearest(places: pd.DataFrame, grid: xr.Dataset) -> xr.DataArray:
     """Measure from each pixel to the nearest of some places, over the globe."""
-
-    def on_sphere(longitude: Any, latitude: Any) -> NDArray[np.float64]:
-        x, y = np.radians(np.asarray(longitude)), np.radians(np.asarray(latitude))
-        return np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
-
-    pixels = on_sphere(*np.meshgrid(grid["longitude"], grid["latitude"]))
-    chords, _ = KDTree(on_sphere(places["longitude"], places["latitude"])).query(pixels)
-    return grid["mask"].copy(data=2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1)))
+    pixels = sphere.on_sphere(grid["mask"].to_dataframe().reset_index())
+    chords, _ = KDTree(sphere.on_sphere(places)).query(pixels)
+    km = 2 * sphere.EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
+    return grid["mask"].copy(data=km.reshape(grid["mask"].shape))
 
 
 def _sides(outline: shapely.Geometry) -> tuple[float, float]:

@@ -93,9 +93,8 @@ def surface(area: "Area", values: xr.DataArray, scale: Scale, far: xr.DataArray)
     with _map(area.view) as (figure, ax):
         edge = PathPatch(_path(area, area.outline), transform=ax.transData)
         for image, box in [(scale.paint(values), extent), (_hatching(area, far), area.view)]:
-            ax.imshow(image, extent=box, origin="lower", interpolation="nearest").set_clip_path(
-                edge
-            )
+            drawn = ax.imshow(image, extent=box, origin="lower", interpolation="nearest")
+            drawn.set_clip_path(edge)
         _outline_regions(ax, area)
         return _png(figure)
 

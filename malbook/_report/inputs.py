@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from malbook import io
+from malbook._fields import sphere
 from malbook._report import messages
 from malbook._report.area import POSITION, Area, km_to_nearest
 from malbook._report.messages import Log, ReportError
@@ -203,7 +204,7 @@ def _read_covariate(
     path, band = covariate.source.path, covariate.source.band
     sites = surveys.set_index("survey")  # so that warnings name the surveys
     at_sites, on_grid = io.read_covariate(path, sites, grid, layer=band)
-    codes = at_sites.dropna().unique()
+    codes, places = at_sites.dropna().unique(), len(sphere.distinct(sites, "surveys"))
     if covariate.has_classes:
         if (codes % 1).any():
             raise ReportError(f"{path} holds fractions, and not classes; give it as --covariate")
@@ -213,7 +214,7 @@ def _read_covariate(
         on_grid = xr.full_like(on_grid, np.nan)
         with warnings.catch_warnings(action="ignore"):  # `_restrict_grid` counts the gaps
             on_grid.data[wanted] = io.read_covariate(path, centres, grid, layer=band)[0]
-    elif not (codes % 1).any() and 2 < len(codes) <= min(MOST_CLASSES, len(_distinct(sites)) / 3):
+    elif not (codes % 1).any() and 2 < len(codes) <= min(MOST_CLASSES, places / 3):
         _warn(
             f"{path} has only {len(codes)} different whole numbers at the surveys, and is taken "
             "as a quantity. If they are codes, as of land cover, give it as --classes instead"
@@ -258,10 +259,6 @@ def _restrict_grid(grid: xr.Dataset, surveys: pd.DataFrame, covariates: list[Cov
                 )
     if not grid.to_dataarray().where(mask).notnull().all("variable").any():
         raise ReportError("no pixel of the map has all of the covariates; use wider rasters")
-
-
-def _distinct(surveys: pd.DataFrame) -> pd.DataFrame:
-    return surveys[POSITION].round(5).drop_duplicates()
 
 
 def _places(surveys: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
