@@ -1,13 +1,16 @@
-"""The ``malbook`` command."""
+"""The ``malbook`` command. Slow imports wait until they are needed, to keep ``--help`` quick."""
 
 import argparse
 import os
 import sys
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
 from malbook import __version__, _imports, _paths
+from malbook._report.options import add_arguments as map_arguments
 
 __all__ = ["main"]
 
@@ -29,12 +32,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         ("build", _build_arguments, _build, "run the notebooks and write the web site"),
         ("classroom", _classroom_arguments, _classroom, "write notebooks for students, with data"),
         ("fetch", None, _fetch, "download all field data, for use without a network"),
-        ("map", _map_arguments, _map, "map prevalence from a file of surveys, and write a report"),
+        ("map", map_arguments, _map, "map prevalence from a file of surveys, and write a report"),
         ("sweep", _sweep_arguments, _sweep, "run OpenMalaria over EIRs and coverages"),
     ]:
         command = commands.add_parser(name, help=purpose, description=purpose)
         command.set_defaults(run=run, argv=argv)
-        if add_arguments and name in argv:  # imports wait until needed, to keep --help quick
+        if add_arguments:
             add_arguments(command)
 
     arguments = parser.parse_args(argv)
@@ -191,12 +194,6 @@ def _classroom(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _map_arguments(parser: argparse.ArgumentParser) -> None:
-    from malbook._report import options
-
-    options.add_arguments(parser)
-
-
 def _map(arguments: argparse.Namespace) -> int:
     from malbook._report import command
 
@@ -204,15 +201,50 @@ def _map(arguments: argparse.Namespace) -> int:
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
-    from malbook.openmalaria import _command
-
-    _command.add_arguments(parser)
+    add = parser.add_argument
+    add("output", type=Path, help="a CSV file; the runs that it already holds are not repeated")
+    add("--variants", nargs="+", metavar="NAME", help="default: all six")
+    add("--eirs", nargs="+", type=float, metavar="EIR", help="per year (default: 0.03 to 300)")
+    add("--coverages", nargs="+", type=float, metavar="E14", help="fractions (default: 0 to 0.75)")
+    add("--population", type=int, metavar="N", help="people in each run (default: 1000)")
+    add("--years", type=int, metavar="N", help="years to watch them (default: 20)")
+    add("--seed", type=int, metavar="N", help="from which each run's seed comes (default: 2015)")
+    add("--protection", type=int, metavar="DAYS", help="that a treatment gives (default: 5)")
+    add("--e14-before", type=float, metavar="E14", help="in the warm-up; the EIR then responds")
+    add("--wait", type=int, metavar="YEARS", help="from warm-up to watching (default: 0)")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", type=int, default=1, metavar="N", help="runs at a time (default: 1)")
+    where("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from malbook.openmalaria import _command
+    from malbook.openmalaria import design, sweep
 
-    return _command.run(arguments)
+    # Those that are left out take the values of the book's sweep.
+    names = ["variants", "eirs", "coverages", "population", "years", "seed"]
+    names += ["protection", "e14_before", "wait"]
+    chosen = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    try:
+        scenarios = design(**chosen)
+        with ExitStack() as stack:
+            sweep(scenarios, arguments.output, executor=_executor(arguments, stack), progress=True)
+    except (ImportError, RuntimeError, ValueError) as error:
+        return _fail(error)
+    print(f"{arguments.output} holds all {len(set(scenarios))} runs.")
+    return 0
+
+
+def _executor(arguments: argparse.Namespace, stack: ExitStack) -> Executor:
+    if arguments.scheduler is None:
+        if arguments.workers < 1:
+            raise ValueError(f"--workers is {arguments.workers}, but must be at least 1")
+        return stack.enter_context(ThreadPoolExecutor(arguments.workers))
+    try:
+        from distributed import Client
+    except ImportError as error:
+        command = _imports.install_command("dask")
+        raise ImportError(f"--scheduler needs Dask. Add it with: {command}") from error
+    return stack.enter_context(Client(arguments.scheduler)).get_executor()
 
 
 def _fetch(_: argparse.Namespace) -> int:

@@ -84,7 +84,6 @@ class Scenario:
         e5_from_e14(self.e14)
         if self.e14_before is not None:
             _checks.single_number(self.e14_before, "e14_before", minimum=0, maximum=1)
-            e5_from_e14(self.e14_before)
         least = {"population": 1, "years": 1, "seed": 0, "protection": STEP_DAYS, "wait": 0}
         for name, minimum in least.items():
             _checks.single_number(getattr(self, name), name, maximum=LARGEST_SEED)
