@@ -8,7 +8,7 @@ import xarray as xr
 from malbook import _checks
 from malbook._checks import Floats
 from malbook._fields.sphere import EARTH_RADIUS_KM
-from malbook.datasets import _field, _geography, _r_files
+from malbook.datasets import _field, _geography
 from malbook.io._rasters import read_raster
 
 WHO_NAMES = _geography.OTHER_NAMES | {
@@ -29,7 +29,7 @@ def eir_prevalence_pairs() -> pd.DataFrame:
         ``eir`` per year, which is 0 at nine sites, and ``prevalence``.
     """
     name = "EIR_prev_hay2005.RData"
-    raw = _r_files.read(name, "EIR_prev_hay2005")[0].reset_index(drop=True)
+    raw = _field.read_r(name, "EIR_prev_hay2005")[0].reset_index(drop=True)
     table = pd.DataFrame({"eir": raw["annual_EIR"], "prevalence": raw["prevalence"]})
     table.attrs["source"] = _field.source(name)
     return table
@@ -92,7 +92,7 @@ def who_estimates() -> pd.DataFrame:
         in `border`.
     """
     name = "wmr2017.rda"
-    raw = _r_files.read(name, "wmr2017")[0]["wmr2017fa"]
+    raw = _field.read_r(name, "wmr2017")[0]["wmr2017fa"]
     raw = raw[raw["WHO Region"] != "REGIONAL SUMMARY"]
     table = pd.DataFrame(
         {

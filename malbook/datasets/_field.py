@@ -3,6 +3,7 @@
 import os
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pooch
@@ -10,6 +11,7 @@ import requests
 
 from malbook._paths import DATA
 from malbook.datasets._download import download
+from malbook.io._frames import r_objects
 
 URL = "https://raw.githubusercontent.com/{repository}/{commit}/{path}"
 TIMEOUT_SECONDS = 10
@@ -100,6 +102,11 @@ def fetch(name: str) -> Path:
             f"cannot write to the cache {cached.parent}; set MALBOOK_CACHE to another folder"
         ) from error
     return cached
+
+
+def read_r(file: str, *names: str) -> list[Any]:
+    """Return the named objects of an R workspace. To convert the others would take long."""
+    return list(r_objects(fetch(file), names).values())
 
 
 def _unavailable(name: str, why: str) -> FieldDataUnavailableError:

@@ -6,7 +6,7 @@ import pyproj
 import xarray as xr
 from scipy.spatial import KDTree
 
-from malbook.datasets import _field, _geography, _r_files
+from malbook.datasets import _field, _geography
 
 UTM_36_SOUTH = "EPSG:32736"
 SPACING_METRES = 10_000
@@ -91,4 +91,4 @@ def tanzania_covariates() -> xr.Dataset:
 
 
 def _read(name: str) -> pd.DataFrame:
-    return _r_files.read(f"{name}.rdata", name)[0].reset_index(drop=True)
+    return _field.read_r(f"{name}.rdata", name)[0].reset_index(drop=True)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from malbook.datasets import _field, _r_files
+from malbook.datasets import _field
 
 # Counting from this day puts every collection in the month that the file gives it.
 TORORO_DAY_ZERO = pd.Timestamp("2011-10-01")
@@ -22,7 +22,7 @@ def korhogo_catches() -> pd.DataFrame:
         point, whose coordinates are the median of its readings. There are also ``village``,
         ``round``, ``indoors``, and the trial's ``arm``, which applies from the fifth round.
     """
-    bites, mosquitoes = _r_files.read("entomo.RData", "hbr", "SR_CI")
+    bites, mosquitoes = _field.read_r("entomo.RData", "hbr", "SR_CI")
     nights = bites.query("codepays == 'CI'")
     post = nights["idpostedecapture"].astype(str)
     where = pd.read_csv(_field.fetch("CIV_df_dates_loc.csv"), index_col="id", parse_dates=["date"])

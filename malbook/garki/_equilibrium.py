@@ -99,15 +99,10 @@ def _steady_state(eir: Floats, p: Rates) -> dict[str, Floats]:
     x3 = x3_per_y3 * y3
 
     waiting = h * (1 - survival) / p.delta
+    shares = (x1, waiting * x1, x3, waiting * x3, y1, y2, y3)
     return {
         "prevalence": p.q1 * y1 + p.q2 * y2 + p.q3 * y3,
         "eir": eir * DAYS_PER_YEAR,
         "force_of_infection": h / p.step_days,
-        **dict(
-            zip(
-                _kernels.COMPARTMENTS,
-                (x1, waiting * x1, x3, waiting * x3, y1, y2, y3),
-                strict=True,
-            )
-        ),
+        **dict(zip(_kernels.COMPARTMENTS, shares, strict=True)),
     }
