@@ -1,6 +1,7 @@
 """Input checks shared by the models. Each error names the argument and the place."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ def require(holds: Any, values: Any, name: str, rule: str) -> None:
     found = np.asarray(values, dtype=object)[position]
     shown = "missing" if pd.isna(found) else describe(found)
     raise ValueError(f"{name} is {shown}{_place(values, position)}, but must be {rule}")
+
+
+def choice(value: Any, name: str, choices: Iterable[Any], *, optional: bool = False) -> None:
+    """Require an argument to be one of ``choices``, or ``None`` if it is ``optional``."""
+    listed = list(choices)
+    if not (optional and value is None) and value not in listed:
+        rule = f"one of {listed}" if len(listed) > 2 else " or ".join(map(repr, listed))
+        raise ValueError(f"{name} is {value!r}, but must be {rule}")
 
 
 def _as_float(value: Any) -> float:

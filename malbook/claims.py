@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass
 from html import escape
 from typing import Any, Literal, get_args
 
+from malbook import _checks
 from malbook.classroom import _quick
 
 __all__ = [
@@ -59,11 +60,6 @@ class VerdictError(AssertionError):
     """A claim's verdict is not the one that the chapter's text describes."""
 
 
-def _require_one_of(value: str, choices: Iterable[str], name: str) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} is {value!r}, but must be one of {list(choices)}")
-
-
 @dataclass(frozen=True)
 class Tolerance:
     """What counts as agreement. Make one with `within`, `between` or their siblings.
@@ -89,7 +85,7 @@ class Tolerance:
     def __post_init__(self) -> None:
         if not self.reason.strip():
             raise ValueError("a tolerance needs a reason")
-        _require_one_of(self.basis, BASES, "basis")
+        _checks.choice(self.basis, "basis", BASES)
 
 
 def _number(published: float | str) -> float:
@@ -186,8 +182,8 @@ class Claim:
     finding: str = ""
 
     def __post_init__(self) -> None:
-        _require_one_of(self.weight, get_args(Weight), "weight")
-        _require_one_of(self.evidence, get_args(Evidence), "evidence")
+        _checks.choice(self.weight, "weight", get_args(Weight))
+        _checks.choice(self.evidence, "evidence", get_args(Evidence))
         if self.finding and self.weight != "headline":
             raise ValueError(f"{self.claim!r} names a finding, so its weight must be 'headline'")
 
@@ -202,7 +198,7 @@ class Ledger:
     """
 
     def __init__(self, paper: str) -> None:
-        _require_one_of(paper, PAPERS, "paper")
+        _checks.choice(paper, "paper", PAPERS)
         self._paper = paper
         self._claims: dict[str, Claim] = {}
         self._is_rough = False
@@ -358,7 +354,7 @@ def _evidence(stated: Evidence | None, simulated: str | None, elsewhere: str) ->
         allowed = ["simulated"]
     elif elsewhere:
         allowed = ["field"]
-    _require_one_of(stated or allowed[0], allowed, "evidence")
+    _checks.choice(stated or allowed[0], "evidence", allowed)
     return stated or allowed[0]
 
 

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from malbook import _checks
 from malbook.datasets import _field
 
 SCENARIOS = {"Sugungum": 24, "Rafin Marke": 28, "Matsari": 29}
@@ -64,8 +65,7 @@ def garki_eir(village: str, *, extend_to: str | pd.Timestamp | None = None) -> p
         Continue the series to this date with the values of one year earlier. Each series
         ends three to four weeks before the village's last survey.
     """
-    if village not in SCENARIOS:
-        raise ValueError(f"village is {village!r}, but must be one of {list(SCENARIOS)}")
+    _checks.choice(village, "village", SCENARIOS)
     entomology = _section(SCENARIOS[village], "entomology")
     values = [float(str(day.text)) for day in entomology.iter("EIRDaily")]
     while extend_to is not None and len(values) <= (pd.Timestamp(extend_to) - ANCHOR_DATE).days:

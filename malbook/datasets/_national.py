@@ -41,8 +41,7 @@ def openmalaria_sweep(which: str = "imposed") -> pd.DataFrame:
     pandas.DataFrame
         One row for each run and age band, with the columns of `openmalaria.simulate`.
     """
-    if which not in SWEEPS:
-        raise ValueError(f"which is {which!r}, but must be one of {list(SWEEPS)}")
+    _checks.choice(which, "which", SWEEPS)
     name = SWEEPS[which]
     table = pd.read_csv(FOLDER / name)
     catalogue = tomllib.loads((FOLDER / "sources.toml").read_text(encoding="utf-8"))

@@ -79,8 +79,7 @@ def fit_eir(
     _checks.columns(surveys, COUNTED, "surveys")
     examined, positive = _checks.counts(surveys)
     age_from, age_to = age_bands(surveys["age_from"], surveys["age_to"])
-    if method not in ("global", "golden"):
-        raise ValueError(f"method is {method!r}, but must be 'global' or 'golden'")
+    _checks.choice(method, "method", ["global", "golden"])
     limits = _checks.interval(bounds, "bounds", "annual EIR", minimum=1e-6, maximum=20_000)
 
     survey, names = _identify(surveys)

@@ -11,7 +11,7 @@ import pandas as pd
 from malbook import _checks
 from malbook.io import _headers
 from malbook.io._column import Column, warn
-from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
+from malbook.io._table import DecimalMark, Source, Table, read_table
 
 KEYS = {**_headers.CALENDAR, **_headers.SITE}
 EIR = {"eir": ["daily_eir", "eir_per_day", "monthly_eir", "annual_eir"], **KEYS}
@@ -52,7 +52,7 @@ def read_eir(
         Infective bites per person per day, indexed by ``date``, or by ``day`` if the file
         only numbers its days. A site column or several series give a DataFrame.
     """
-    require_choice(per, "per", ["day", "month", "year"])
+    _checks.choice(per, "per", ["day", "month", "year"], optional=True)
     table = read_table(path, EIR, {}, columns, sheet, skip_lines, encoding, decimal, day_first)
     return _daily(table, "eir", per, "per='day', per='month' or per='year'")
 
@@ -84,7 +84,7 @@ def read_capacity(
     pandas.Series or pandas.DataFrame
         Vectorial capacity per day, shaped as from `read_eir`.
     """
-    require_choice(per, "per", ["day"])
+    _checks.choice(per, "per", ["day"], optional=True)
     table = read_table(path, CAPACITY, {}, columns, sheet, skip_lines, encoding, decimal, day_first)
     return _daily(table, "capacity", per, "per='day' if they are daily rates")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from malbook import _checks
 from malbook.io import _ages, _common, _coordinates, _headers, _outcomes, _people, _repeats, _times
 from malbook.io._column import warn
-from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
+from malbook.io._table import DecimalMark, Source, Table, read_table
 
 VOCABULARY: _headers.Vocabulary = {
     "survey": ["survey_id", "id"],
@@ -106,8 +106,8 @@ def read_surveys(
         12), ``date``, ``year`` and ``method`` as far as the file has them, and its other
         columns, named in snake case and numeric where they hold numbers.
     """
-    require_choice(upper_age, "upper_age", ["inclusive", "exclusive"])
-    require_choice(percent, "percent", [True, False])
+    _checks.choice(upper_age, "upper_age", ["inclusive", "exclusive"], optional=True)
+    _checks.choice(percent, "percent", [True, False], optional=True)
     if ages is not None:
         ages = _checks.interval(ages, "ages", "age in years", allow_infinite=True)
     chosen = dict(columns or {})

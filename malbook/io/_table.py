@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from malbook import _checks
 from malbook.io import _dates, _headers, _layout, _numbers
 from malbook.io._column import Column, warn
 from malbook.io._grid import UNSAVED
@@ -203,8 +204,8 @@ def read_table(
     ``vocabulary`` has exact spellings, in order of preference. Where none of them is found, a
     header is taken if it is the only one that means the same as one of ``phrases``.
     """
-    require_choice(decimal, "decimal", [".", ","])
-    require_choice(day_first, "day_first", [True, False])
+    _checks.choice(decimal, "decimal", [".", ","], optional=True)
+    _checks.choice(day_first, "day_first", [True, False], optional=True)
     if not pd.api.types.is_list_like(skip_lines):
         raise TypeError(f"skip_lines is {skip_lines!r}, but must list line numbers, such as [12]")
     chosen = dict(columns or {})
@@ -250,12 +251,6 @@ def read_table(
     table = Table(grid.source, cells, names, loose, spellings, *formats)
     _refuse_totals(table)
     return table
-
-
-def require_choice(value: object, name: str, choices: list[object]) -> None:
-    """Require an optional argument to be one of ``choices``."""
-    if value is not None and value not in choices:
-        raise ValueError(f"{name} is {value!r}, but must be {' or '.join(map(repr, choices))}")
 
 
 def _refuse_totals(table: Table) -> None:

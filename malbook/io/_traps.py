@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from malbook import _checks
 from malbook.io import _common, _coordinates, _headers, _trap_counts, _trap_headers, _trap_rows
 from malbook.io._column import Column, warn
-from malbook.io._table import DecimalMark, Source, Table, read_table, require_choice
+from malbook.io._table import DecimalMark, Source, Table, read_table
 from malbook.io._trap_counts import POOL_RESULTS
 from malbook.io._trap_headers import COUNTS
 
@@ -77,7 +78,7 @@ def read_traps(
         With pools, ``tested`` counts mosquitoes, ``positive`` counts pools, and
         ``pool_results`` has the size and result of each, such as ``"10+ 10- 7-"``.
     """
-    require_choice(blank, "blank", ["zero", "not_set"])
+    _checks.choice(blank, "blank", ["zero", "not_set"], optional=True)
     wide = _listed(species)
     vocabulary = _trap_headers.vocabulary(wide)
     table = read_table(
