@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from malbook._broadcast import labelled
+from malbook._checks import Floats
 from malbook.exposure._fractions import fractions
 
 # Pairs of E14 and E5, from the patterns of fever in malaria therapy (Crowell et al. 2013), as
@@ -33,4 +34,8 @@ def e5_from_e14(e14: Any) -> Any:
     0.303
     """
     fractions(e14, "e14")
-    return labelled(lambda x: np.interp(x, list(_E5_BY_E14), list(_E5_BY_E14.values())), e14=e14)
+    return labelled(_interpolate, e14=e14)
+
+
+def _interpolate(e14: Floats) -> Floats:
+    return np.interp(e14, list(_E5_BY_E14), list(_E5_BY_E14.values()))
