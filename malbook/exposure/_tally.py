@@ -10,6 +10,7 @@ from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -83,19 +84,22 @@ def _count(
         values = values.astype(float)
 
     lived_in = np.flatnonzero((people > 0) & (region >= 0))
-    present, local = np.unique(region.ravel()[lived_in], return_inverse=True)
+    local, present = pd.factorize(region.ravel()[lived_in])
+    # A last step and a last interval take what is missing. Nothing passes an end of NaN.
+    ends = np.pad(thresholds[present], [(0, 0), (0, 2)], constant_values=np.nan)
     steps = (np.arange(GUIDE_STEPS + 1) / GUIDE_STEPS) ** 2 * (1 - 1e-6)  # lest a root round up
-    guide = np.array(
-        [np.searchsorted(row, steps, "right") for row in thresholds[present]], np.uint32
-    )
-    ends = np.pad(thresholds[present], [(0, 0), (0, 1)], constant_values=np.inf)
-    counts = np.zeros((len(present), values.shape[1] if by_draw else 1, ends.shape[1] + 1, 2))
+    guide = np.empty((len(ends), len(steps) + 1), np.uint16 if ends.shape[1] < 2**16 else np.uint32)
+    guide[:, :-1] = [np.searchsorted(row, steps, "right") for row in thresholds[present]]
+    guide[:, -1] = ends.shape[1] - 1
+    counts = np.zeros((len(present), values.shape[1] if by_draw else 1, ends.shape[1], 2))
 
     # Unsigned indices spare the kernel a test, at each use, for counting from the end.
     rows, owners = lived_in.astype(np.uintp), local.astype(np.uintp)
     bad = _kernel(values, rows, people.ravel()[lived_in], owners, ends, guide, counts)
     if bad >= 0:
-        raise ValueError(_complaint(block, bad, corner))
+        draw = np.argmax((values[bad] < 0) | (values[bad] > 1))
+        raise ValueError(_complaint(block, bad * values.shape[1] + int(draw), corner))
+    counts[:, :, -1, 1] = 0
     first = corner.get("draw", 0) if by_draw else 0
     return {(int(code), first): counts[i] for i, code in enumerate(present)}
 
@@ -107,33 +111,35 @@ def _kernel(
     people: Floats,
     region: NDArray[np.uintp],
     ends: Floats,
-    guide: NDArray[np.uint32],
+    guide: NDArray[np.unsignedinteger],
     counts: Floats,
 ) -> int:
-    """Add ``values[rows]`` to ``counts``. Return the flat position of a bad value, or -1."""
-    draws, apart = values.shape[1], counts.shape[1] > 1
-    steps, intervals = np.empty(draws, np.uint32), np.empty(draws, np.uint32)
+    """Add ``values[rows]`` to ``counts``. Return the first row with a bad value, or -1."""
+    draws, stride = values.shape[1], np.uintp(counts.shape[2] if counts.shape[1] > 1 else 0)
+    found, flat = np.empty(draws, np.uint32), counts.reshape(len(counts), -1, 2)
     for i in range(len(rows)):
-        row, r, weight = rows[i], region[i], people[i]
+        row, weight, bad = values[rows[i]], people[i], False
+        end, guess, sums = ends[region[i]], guide[region[i]], flat[region[i]]
         # Three short loops beat one long one: the first is vectorised, and in the others the
         # processor can look up many draws at once.
         for draw in range(draws):
-            p = values[row, draw]
-            steps[draw] = np.int32(np.sqrt(p) * np.float32(GUIDE_STEPS)) if 0 <= p <= 1 else 0
+            p = row[draw]
+            step = np.sqrt(p) * np.float32(GUIDE_STEPS)
+            found[draw] = np.int32(step) if 0 <= p <= 1 else GUIDE_STEPS + 1
+            bad |= (p < 0) | (p > 1)
+        if bad:
+            return int(np.intp(rows[i]))
         for draw in range(draws):
-            guess = guide[r, steps[draw]]
-            intervals[draw] = guess + np.uint32(values[row, draw] >= ends[r, guess])
+            near = guess[found[draw]]
+            found[draw] = near + np.uint32(row[draw] >= end[near])
+        start = np.uintp(0)
         for draw in range(draws):
-            p, slot, interval = values[row, draw], draw if apart else 0, np.uintp(intervals[draw])
-            if 0 <= p <= 1:
-                while p >= ends[r, interval]:
-                    interval += np.uintp(1)
-                counts[r, slot, interval, 0] += weight
-                counts[r, slot, interval, 1] += weight * p
-            elif np.isnan(p):
-                counts[r, slot, -1, 0] += weight
-            else:
-                return int(np.intp(row)) * draws + draw
+            p, interval = row[draw], np.uintp(found[draw])
+            while p >= end[interval]:
+                interval += np.uintp(1)
+            sums[start + interval, 0] += weight
+            sums[start + interval, 1] += weight * p
+            start += stride
     return -1
 
 
