@@ -4,6 +4,7 @@ With Σ = L L', multiplying by the inverse of L makes the sites independent. The
 coefficients then follow by ordinary least squares, and can be integrated out exactly.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,13 +109,40 @@ def whiten(
     return root, white
 
 
-@compiled()
+@compiled(fastmath={"reassoc", "contract"})
 def least_squares(white: Floats, coefficient_sd: float) -> Floats:
     """Return R from the QR factors of the whitened data, with the prior as extra rows.
 
     For p coefficients, ``R[:p, :p]`` is the root of their precision, their mean solves
     ``R[:p, :p] b = R[:p, p]``, and ``R[p, p]`` squared is the residual sum of squares.
     """
-    p = len(white) - 1
-    prior = np.eye(p, p + 1) / coefficient_sd
-    return np.linalg.qr(np.vstack((white.T, prior)))[1]
+    p, n = len(white) - 1, white.shape[1]
+    rows, R = np.zeros((p + 1, n + p)), np.zeros((p + 1, p + 1))
+    # This is Gram and Schmidt's method. numba takes four seconds to compile NumPy's QR.
+    for k in range(p + 1):
+        row = rows[k]
+        for i in range(n):
+            row[i] = white[k, i]
+        if k < p:
+            row[n + k] = 1 / coefficient_sd
+        for j in range(k + 1):
+            overlap = 0.0
+            for i in range(n + p):
+                overlap += rows[j, i] * row[i]
+            R[j, k] = overlap / R[j, j] if j < k else math.sqrt(overlap)
+            for i in range((n + p) * (j < k)):
+                row[i] -= R[j, k] / R[j, j] * rows[j, i]
+    return R
+
+
+def spanning_rows(table: Floats, tolerance: float) -> tuple[list[int], Floats]:
+    """Choose rows of which the others are weighted sums, to within ``tolerance`` everywhere.
+
+    Also return the weights. Each next row is the one that those before it explain worst.
+    """
+    left, chosen = table.copy(), []
+    while not chosen or np.abs(left).max() > tolerance:
+        chosen.append(int(np.abs(left).max(axis=1).argmax()))
+        worst = left[chosen[-1]] / np.linalg.norm(left[chosen[-1]])
+        left -= np.outer(left @ worst, worst)
+    return chosen, np.linalg.lstsq(table[chosen].T, table.T)[0].T

@@ -33,14 +33,17 @@ def log_posterior(
     sill, nugget, scale = from_scores(scores, *reference)
     # Beyond these there is no prior mass to speak of, and Σ may be singular.
     if not 1e-100 < 1e-9 * sill < nugget < 1e9 * sill < 1e100:
-        return -np.inf, np.eye(len(columns))
+        return -np.inf, np.zeros((len(columns), len(columns)))
 
     root, white = whiten(km, columns, variances, sill, nugget, scale)
     R = least_squares(white, coefficient_sd)
-    log_volume = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(R)[:-1])).sum()
-    log_likelihood = -log_volume - R[-1, -1] ** 2 / 2
+    log_likelihood = -(R[-1, -1] ** 2) / 2
+    for i in range(len(root)):
+        log_likelihood -= math.log(root[i, i])
+    for k in range(len(R) - 1):
+        log_likelihood -= math.log(R[k, k])
 
     # Each prior is taken on the log scale. Only the scale's log is not linear in its score.
     log_prior = -a1 * math.log(sill) - b1 / sill - a2 * math.log(nugget) - b2 / nugget
     log_prior += a3 * math.log(scale) - b3 * scale
-    return log_likelihood + log_prior - scores[2] ** 2 / 2, np.ascontiguousarray(R)
+    return log_likelihood + log_prior - scores[2] ** 2 / 2, R

@@ -1,6 +1,6 @@
 """Posterior prediction at many places, a piece at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from malbook._checks import Floats
 from malbook._fields import grids, sphere, summaries
+from malbook._fields.conditioning import spanning_rows
 from malbook._mcmc.running import Workers
 from malbook.geostat import _observations
 from malbook.geostat._bayes import Posterior
@@ -17,6 +18,9 @@ from malbook.geostat._bayes import Posterior
 # No working array holds more numbers than this: 48 MB.
 MOST_NUMBERS = 6_000_000
 LEAST_PIECE = 2000
+# For `_few_draws`: how many targets are tried, and the most that one draw's mean may be out
+# there, in SDs of the data around their trend. Its variance may be out by that share of the sill.
+TRIALS, TOLERANCE = 600, 0.002
 
 
 def predict(
@@ -57,7 +61,7 @@ def predict(
         If true, predict the true value at a new site, which has non-spatial variation of
         its own. If false, predict the smooth surface. Neither has measurement error.
     draws
-        How many posterior draws to use. The time is proportional to it.
+        How many posterior draws to use.
     seed
         The same seed gives the same result.
     progress
@@ -75,6 +79,7 @@ def predict(
     points, count = places.points, len(posterior.thetas)
     design = _observations.target_design(places.table, posterior.covariates, posterior.data)
     normals = summaries.dealt_normals(count, np.random.default_rng(seed))
+    sills, nuggets = posterior.thetas.T[:2, :, None]
 
     # Each piece conditions on the data afresh, so they are large, but enough to share out.
     size = max(LEAST_PIECE, -(-len(points) // 4))
@@ -83,16 +88,51 @@ def predict(
 
     def piece(start: int) -> None:
         rows = slice(start, start + size)
-        km = sphere.arcs(posterior.data.points, points[rows]).astype(np.float32)
-        means, sds = np.empty((2, count, km.shape[1]))
-        for draw in range(count):
-            given = posterior.given(draw)
-            means[draw], variance = given.at(km, design[rows])
-            sds[draw] = np.sqrt(variance + (given.nugget if nugget else 0))
-            workers.advance(len(variance))
+        found = _kriged(posterior, chosen, points[rows], design[rows], workers)
+        means, shares = found if weights is None else weights @ found
+        sds = np.sqrt(sills * np.maximum(shares, 0) + nugget * nuggets)
         out[:, rows] = summary.of_normals(means, sds, normals, transform)
+        workers.advance(means.shape[1])
 
     with Workers(progress) as workers:
-        workers.begin("Predicting", len(points) * count)
+        workers.begin("Predicting", len(points))
+        chosen, weights = _few_draws(posterior, points, design, workers)
         workers.map(piece, range(0, len(points), size))
     return places.filled(out, summary.labels)
+
+
+def _kriged(
+    posterior: Posterior, draws: Iterable[int], points: Floats, design: Floats, workers: Workers
+) -> Floats:
+    """Give the smooth surface's mean, and its variance over the sill, by draw and target."""
+    km, found = sphere.arcs(posterior.data.points, points).astype(np.float32), []
+    for draw in draws:
+        given = posterior.given(draw)
+        mean, variance = given.at(km, design)
+        found.append((mean, variance / given.sill))
+        workers.advance(0)  # to hear Ctrl-C
+    return np.stack(found, axis=1)
+
+
+def _few_draws(
+    posterior: Posterior, points: Floats, design: Floats, workers: Workers
+) -> tuple[Iterable[int], Floats | None]:
+    """Choose the draws to krige with, and the weights that give all the draws' maps from theirs.
+
+    A map changes smoothly with the three parameters, so a few dozen maps span all the others.
+    They are found at a trial set of places: some targets, and some close to each site, where
+    maps differ most. With few targets that saves nothing, and every draw is used.
+    """
+    data, every = posterior.data, range(len(posterior.thetas))
+    sites = np.arange(max(TRIALS, len(data.points))) % len(data.points)
+    if len(points) < 2 * (TRIALS + len(sites)):
+        return every, None
+    rng, (sills, nuggets, scales) = np.random.default_rng(0), posterior.thetas.T
+    reach = rng.choice(scales, len(sites)) * rng.random(len(sites)) / sphere.EARTH_RADIUS_KM
+    near = data.points[sites] + reach[:, None] * rng.standard_normal((len(sites), 3))
+    near /= np.linalg.norm(near, axis=1, keepdims=True)
+    some = rng.choice(len(points), TRIALS, replace=False)
+    trial = np.vstack([near, points[some]]), np.vstack([data.design[sites], design[some]])
+    means, shares = _kriged(posterior, every, *trial, workers)
+    scaled = np.hstack([means / np.sqrt(np.median(sills + nuggets)), shares])
+    return spanning_rows(scaled, TOLERANCE)

@@ -159,3 +159,22 @@ def test_bland_altman():
     assert_allclose(ours[["lower", "upper"]], 1 + np.array([-1.96, 1.96]) * np.sqrt(8 / 3))
     expected = stats.ttest_rel(observed, predicted).confidence_interval()
     assert_allclose(ours[["mean_lower", "mean_upper"]], expected)
+
+
+@pytest.mark.parametrize("width", [1, 60])  # in the wider map, few pixels are near any site
+def test_a_large_map_from_a_few_draws_equals_that_from_all(width, monkeypatch):
+    rng = np.random.default_rng(0)
+    sites = pd.DataFrame(rng.random((60, 3)), columns=["longitude", "latitude", "height"])
+    values = 50 + np.sin(9 * sites["longitude"]) + sites["height"] + rng.normal(0, 0.3, 60)
+    fit = geostat.fit(sites, values, covariates="height", variances=rng.random(60) / 9, **QUIET)
+    targets = pd.DataFrame(rng.random((2500, 3)) * [width, width, 1.2], columns=sites.columns)
+    targets = pd.concat([targets, sites + 0.01], ignore_index=True)
+    used, spanning_rows = [], _prediction.spanning_rows
+    monkeypatch.setattr(
+        _prediction, "spanning_rows", lambda *given: used.append(spanning_rows(*given)) or used[0]
+    )
+    quick = geostat.predict(fit, targets, nugget=False, **QUIET)
+    monkeypatch.setattr(_prediction, "TRIALS", len(targets))
+    exact = geostat.predict(fit, targets, nugget=False, **QUIET)
+    assert [len(chosen) < 60 for chosen, _ in used] == [True]
+    np.testing.assert_allclose(quick, exact, atol=0.002)
