@@ -147,7 +147,7 @@ def _evaluate(position: Floats, data: Data, guess: Guess, blocks: tuple[Block, .
     """Return the log posterior density of a position, up to a constant, and its gradient."""
     given, position, head = position, position.copy(), len(guess.centre)
     away = np.empty(head)
-    for k in range(head):
+    for k in range(head):  # the scores are measured from means that follow the head
         away[k] = position[k] - guess.centre[k]
     steps.add_times(away, guess.drift, position[head:])
     position[OWN], stretch, by_stretch = log_own_sd(position[OWN], data.sd_priors)
@@ -188,11 +188,8 @@ def _kick(
     for i in range(len(metric)):
         for k in range(len(metric)):
             momentum[k] += time * gradient[i] * metric[i, k]
-    scores, slopes, speeds = (
-        position[len(metric) :],
-        gradient[len(metric) :],
-        momentum[len(metric) :],
-    )
+    head = len(metric)
+    scores, slopes, speeds = position[head:], gradient[head:], momentum[head:]
     for k in range(len(speeds)):
         speeds[k] += time * (slopes[k] + scores[k])
     energy = 0.0
@@ -231,9 +228,8 @@ def trajectory(
     for _ in range(length):
         _kick(point.position, point.gradient, momentum, metric, step / 2)
         point = _evaluate(_glide(point.position, momentum, metric, step), data, guess, blocks)
-        change = (
-            point.value - _kick(point.position, point.gradient, momentum, metric, step / 2) - before
-        )
+        kinetic = _kick(point.position, point.gradient, momentum, metric, step / 2)
+        change = point.value - kinetic - before
         if not math.isfinite(change) or change < -1000:
             return point, -math.inf
     return point, change

@@ -21,7 +21,7 @@ from numba import typeof, types
 from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from malbook._checks import Floats
-from malbook._compile import compiled
+from malbook._compile import compiled, part
 from malbook._mcmc.mixture import Mixture
 
 DEGREES = 10.0  # of freedom: tails this heavy let a chain out of corners that q fits badly
@@ -65,7 +65,7 @@ def weigh_all(points: Floats, q: Mixture) -> Floats:
     return np.array([weigh(x, q, standing) for x in points])
 
 
-@compiled()
+@part()
 def propose(x: Floats, q: Mixture, standing: Floats, rng: np.random.Generator) -> Floats:
     """Jump to a fresh draw from the mixture, or move part of the way within a component.
 

@@ -151,7 +151,6 @@ def _run(
     rates = per_step(parameters, step_days)
     _checks.numbers(max_years, "max_years", minimum=1)
     days, scenarios = capacity.shape
-    year = int(DAYS_PER_YEAR // step_days)
 
     # A step's lag is that of its average bite: cold days without capacity do not count.
     weight = capacity + 1e-30
@@ -166,21 +165,16 @@ def _run(
     ]
     out = np.empty((len(COLUMNS), scenarios, days))
 
-    def run_scenario(i: int) -> None:
-        c, n, e = (by_scenario[i] for by_scenario in inputs)
-        history, bites, change = _kernels.simulate(c, n, e, year, int(max_years), rates)
-        if not change < _kernels.TOLERANCE:
+    def run_batch(first: int) -> None:
+        c, n, e = (by_scenario[first : first + BATCH] for by_scenario in inputs)
+        changes = _kernels.simulate(c, n, e, int(max_years), rates, out, first)
+        for i in first + np.flatnonzero(~(changes < _kernels.TOLERANCE)):
             which = "" if like.ndim == 1 else f" in scenario {_checks.describe(like.columns[i])}"
             raise ConvergenceError(
-                f"no stable yearly cycle{which} after {max_years} years: the state still "
-                f"moves by {change:.1e} a year. Raise max_years; the run-in is slowest when "
+                f"no stable yearly cycle{which} after {max_years} years: the state still moves "
+                f"by {changes[i - first]:.1e} a year. Raise max_years; the run-in is slowest when "
                 "the mean capacity is close to threshold_capacity()"
             )
-        _kernels.report(history, bites, rates, out[:, i])
-
-    def run_batch(first: int) -> None:
-        for i in range(first, min(first + BATCH, scenarios)):
-            run_scenario(i)
 
     with ThreadPoolExecutor() as pool:
         list(pool.map(run_batch, range(0, scenarios, BATCH)))

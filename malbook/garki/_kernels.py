@@ -2,9 +2,6 @@
 
 A ``state`` is a flat array: the seven compartments, then the infections of nonimmune
 people in each of the last N steps (oldest first), then the same for immune people.
-
-The kernels share one file because numba renews its cache only when the file of the
-called function changes.
 """
 
 import math
@@ -13,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from malbook._checks import Floats
-from malbook._compile import compiled
+from malbook._checks import DAYS_PER_YEAR, Floats
+from malbook._compile import compiled, part
 
 COMPARTMENTS = ("x1", "x2", "x3", "x4", "y1", "y2", "y3")
 X1, X2, X3, X4, Y1, Y2, Y3, QUEUE = range(8)
@@ -32,8 +29,9 @@ ENDEMIC = 1e-4
 BERNOULLI = tuple(special.bernoulli(14)[k] / math.factorial(k) for k in range(14, -1, -2))
 
 # The compiler may turn a division by a constant into a product.
-kernel = compiled(fastmath={"arcp", "contract"})
-inlined = compiled(fastmath={"arcp", "contract"}, inline="always")
+FAST = {"arcp", "contract"}
+kernel, inner = compiled(fastmath=FAST), part(fastmath=FAST)
+inlined = compiled(fastmath=FAST, inline="always")
 
 
 class Rates(NamedTuple):
@@ -53,13 +51,13 @@ class Rates(NamedTuple):
     q3: float
 
 
-@inlined
+@inner
 def expm1(x: float) -> float:
     """Return exp(x) - 1, by the quicker way wherever that keeps 13 digits."""
     return math.exp(x) - 1 if abs(x) > 0.002 else math.expm1(x)
 
 
-@inlined
+@inner
 def recovery(h: float, r: float) -> float:
     """Return the rate of clearing the last of several infections, h / (exp(h/r) - 1)."""
     x = h * (1 / r)
@@ -71,13 +69,13 @@ def recovery(h: float, r: float) -> float:
     return r * even - h / 2
 
 
-@inlined
+@inner
 def infection(eir: float, p: Rates) -> float:
     """Return h for a step with ``eir`` infective bites per person per day."""
     return -(p.g * p.step_days / p.window_days) * expm1(-p.window_days * eir)
 
 
-@inlined
+@inner
 def exposure(eir: float, p: Rates) -> tuple[float, float, float]:
     """Return h, R1 and R2 for a step with ``eir`` infective bites per person per day."""
     h = infection(eir, p)
@@ -93,7 +91,7 @@ def exposures(eir: Floats, p: Rates) -> Floats:
     return table
 
 
-@kernel
+@inner
 def newborns(p: Rates) -> Floats:
     """Return the state of people who have never been infected."""
     state = np.zeros(QUEUE + 2 * p.prepatent)
@@ -156,7 +154,7 @@ def run(
     copy(state[:QUEUE], history[capacity.size])
 
 
-@kernel
+@inner
 def leap(years: Floats) -> None:
     """Replace the last of some consecutive years' starts by an estimate of their limit.
 
@@ -184,7 +182,7 @@ def leap(years: Floats) -> None:
             years[-1, k] = ends[-1, k] / weights[-1]
 
 
-@inlined
+@inner
 def dot(rows: Floats, i: int, j: int) -> float:
     """Return the inner product of two rows that are too short to be worth a call to BLAS."""
     total = 0.0
@@ -193,7 +191,7 @@ def dot(rows: Floats, i: int, j: int) -> float:
     return total
 
 
-@kernel
+@inner
 def run_in(
     capacity: Floats, lag: Floats, given_eir: Floats, max_years: int, leaps: bool, p: Rates
 ) -> tuple[Floats, float]:
@@ -225,14 +223,14 @@ def run_in(
     return years[row], change
 
 
-@inlined
+@inner
 def copy(source: Floats, target: Floats) -> None:
     """Do ``target[:] = source``, which numba is slow both to compile and to run."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
+@inner
 def due(given: Floats, carried: Floats, eir: Floats) -> None:
     """Set ``eir`` to the bites that are known before a run starts."""
     eir[:] = 0.0
@@ -241,8 +239,8 @@ def due(given: Floats, carried: Floats, eir: Floats) -> None:
         eir[t] += carried[t]
 
 
-@kernel
-def simulate(
+@inlined
+def scenario(
     capacity: Floats, lag: Floats, given_eir: Floats, year: int, max_years: int, p: Rates
 ) -> tuple[Floats, Floats, float]:
     """Repeat the first ``year`` steps until they are stable, then run through all steps.
@@ -251,16 +249,16 @@ def simulate(
     Returns the compartments at the start of each step and after the last, the EIR in
     each step, and the change over the last year of the run-in.
     """
-    first = capacity[:year], lag[:year], given_eir[:year]
-    start, change = run_in(*first, min(max_years, MOST_LEAPING_YEARS), True, p)
-    # A leap could land on the cycle with no infection even where that is unstable.
-    if not (change < TOLERANCE and start[Y1] > ENDEMIC):
-        start, change = run_in(*first, max_years, False, p)
+    for leaps, years in ((True, min(max_years, MOST_LEAPING_YEARS)), (False, max_years)):
+        start, change = run_in(capacity[:year], lag[:year], given_eir[:year], years, leaps, p)
+        # A leap could land on the cycle with no infection even where that is unstable.
+        if change < TOLERANCE and start[Y1] > ENDEMIC:
+            break
     state, carried = start[: QUEUE + 2 * p.prepatent], start[QUEUE + 2 * p.prepatent :]
 
     # What is left of a dying infection depends on TOLERANCE, and must not seed later years.
     if state[Y1] < EXTINCT and not given_eir[:year].any():
-        state, carried[:] = newborns(p), 0.0
+        state, carried = newborns(p), carried[:0]
 
     steps = capacity.size
     history, eir = np.empty((steps + 1, QUEUE)), np.empty(steps + int(lag.max()) + 2)
@@ -269,7 +267,7 @@ def simulate(
     return history, eir[:steps], change
 
 
-@kernel
+@inner
 def report(history: Floats, eir: Floats, p: Rates, out: Floats) -> None:
     """Write rows of days: prevalence, the EIR, the force of infection, and the compartments."""
     width, state = int(p.step_days), np.empty(QUEUE)
@@ -281,6 +279,18 @@ def report(history: Floats, eir: Floats, p: Rates, out: Floats) -> None:
                 state[i] = history[step, i] + (history[step + 1, i] - history[step, i]) * part
                 out[3 + i, day] = state[i]
             out[0, day], out[1, day], out[2, day] = detected(state, p), eir[step], force
+
+
+@kernel
+def simulate(
+    capacity: Floats, lag: Floats, eir: Floats, max_years: int, p: Rates, out: Floats, first: int
+) -> Floats:
+    """Write the scenario in each row to ``out``, from ``first`` on; return their last changes."""
+    changes, year = np.empty(len(capacity)), int(DAYS_PER_YEAR // p.step_days)
+    for i in range(len(capacity)):
+        history, bites, changes[i] = scenario(capacity[i], lag[i], eir[i], year, max_years, p)
+        report(history, bites, p, out[:, first + i])
+    return changes
 
 
 @kernel
@@ -311,7 +321,7 @@ def band_means(eir: Floats, first: Floats, last: Floats, p: Rates) -> Floats:
     return means
 
 
-@kernel
+@inner
 def follow(
     state: Floats, age: int, start: int, forcing: Floats, weights: Floats, p: Rates, out: Floats
 ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from malbook._checks import Floats
-from malbook._compile import compiled
+from malbook._compile import compiled, part
 
 FLAGS = ("ok", "zero", "ceiling", "ambiguous", "bound")
 OK, ZERO, CEILING, AMBIGUOUS, BOUND = range(5)
@@ -21,7 +21,7 @@ TIE = 1e-6
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@compiled(inline="always")
+@part()
 def height(curve: Floats, x: float) -> float:
     """Interpolate the log-likelihood: ``curve`` holds its values, then its slopes."""
     i = min(int(x), curve.shape[1] - 2)
@@ -30,7 +30,7 @@ def height(curve: Floats, x: float) -> float:
     return curve[0, i] + t * (first + t * bend)
 
 
-@compiled()
+@part()
 def golden_section(curve: Floats, low: float, high: float) -> float:
     """Close in on a peak, by dropping the end beyond the lower of two inner points."""
     while high - low > 1e-6:
@@ -42,7 +42,7 @@ def golden_section(curve: Floats, low: float, high: float) -> float:
     return (low + high) / 2
 
 
-@compiled()
+@part()
 def crossing(curve: Floats, level: float, inside: float, outside: float) -> float:
     """Bisect for where the curve falls to ``level``."""
     for _ in range(25):
@@ -54,7 +54,7 @@ def crossing(curve: Floats, level: float, inside: float, outside: float) -> floa
     return inside
 
 
-@compiled()
+@part()
 def peaks(curve: Floats) -> list[float]:
     """Refine every local peak among the nodes, from left to right, up to the plateau."""
     values, last = curve[0], curve.shape[1] - 1
@@ -66,7 +66,7 @@ def peaks(curve: Floats) -> list[float]:
     return found
 
 
-@compiled()
+@part()
 def moments(curve: Floats, low: float, high: float) -> tuple[float, float]:
     """Give the mean and variance of the likelihood, taken as a density between two bounds."""
     count = int(8 * (high - low)) + 1
@@ -141,5 +141,6 @@ def search(
                 sides = height(curve, x - 0.5) + height(curve, x + 0.5)
                 curvature = 4 * (2 * height(curve, x) - sides)
         mean, variance = moments(curve, low, high)
-        out[survey] = float(flag), best, lower, upper, curvature, mean, variance
+        for k, value in enumerate((float(flag), best, lower, upper, curvature, mean, variance)):
+            out[survey, k] = value
     return out

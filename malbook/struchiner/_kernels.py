@@ -4,8 +4,7 @@ Each step is split: half a step of bites, a whole step of recovery and immunity,
 step of bites again (Strang splitting, which is of second order). Every part only moves a
 share of one compartment to another, so proportions stay in [0, 1] at any rate and step.
 
-``theta`` holds the fields of `Parameters` in their order. The kernels share one file
-because numba renews its cache only when the file of the called function changes.
+``theta`` holds the fields of `Parameters` in their order.
 """
 
 import math
@@ -57,26 +56,30 @@ def any_event(mean: float) -> float:
     return p
 
 
-@kernel
+@inner
 def dwell(rate: float, time: float) -> float:
     """Return the integral of exp(-rate t) from 0 to ``time``."""
     return -math.expm1(-rate * time) / rate if rate > 0 else time
 
 
-@kernel
+@inner
 def delayed_eir(eir: Floats, delay: float, steps: int, per_day: int) -> Floats:
     """Average the daily EIR of ``delay`` days earlier over each step. Before day 0 it is 0."""
     lag = int(delay * per_day)
     late_share = delay * per_day - lag
     delayed = np.zeros(steps)
-    by_step = eir if per_day == 1 else np.repeat(eir, per_day)
+    by_step = eir
+    if per_day > 1:
+        by_step = np.empty(steps)
+        for t in range(steps):
+            by_step[t] = eir[t // per_day]
     for share, arriving in ((1 - late_share, delayed[lag:]), (late_share, delayed[lag + 1 :])):
         for t in range(len(arriving)):
             arriving[t] += share * by_step[t]
     return delayed
 
 
-@kernel
+@inner
 def broods(theta: Floats, e: Floats, dt: float, lead: float) -> Floats:
     """Solve the linear equations for z1, z2 and z3 exactly, ``lead`` days into each step."""
     r1, r2, alpha1, b1, b2 = theta[0], theta[1], theta[2], theta[7], theta[8]
@@ -105,7 +108,7 @@ def broods(theta: Floats, e: Floats, dt: float, lead: float) -> Floats:
     return out
 
 
-@kernel
+@inner
 def outcomes(theta: Floats, z: Floats, dt: float) -> tuple[Floats, Floats, Floats]:
     """Give each step's shares of Y2 that recover and turn immune, and of Y3 that recover."""
     r1, r2, alpha2 = theta[0], theta[1], theta[3]
@@ -123,7 +126,7 @@ def outcomes(theta: Floats, z: Floats, dt: float) -> tuple[Floats, Floats, Float
     return recovering, immunised, clearing
 
 
-@kernel
+@inner
 def chances(rates: Floats, time: float) -> Floats:
     """Give the chance of at least one event in ``time``, at each of ``rates``."""
     out = np.empty_like(rates)
@@ -132,7 +135,7 @@ def chances(rates: Floats, time: float) -> Floats:
     return out
 
 
-@kernel
+@inner
 def exposure_since(rates: Floats, lag: int) -> Floats:
     """Sum ``rates`` from the end of the step ``lag`` before each step to that step's middle."""
     since, window = np.zeros_like(rates), rates[:lag].sum()
@@ -175,12 +178,16 @@ def solve(theta: Floats, eir: Floats, per_day: int, printed: bool, out: Floats) 
 
     everything = out.shape[1] > 1
     if everything:
-        out[:, 5:8], out[:, 8:] = broods(theta, e, dt, 0.0)[:, ::per_day].T, 0.0
+        z = broods(theta, e, dt, 0.0)
+        for day in range(len(out)):  # numba is slow to compile the same as one assignment
+            for k in range(3):
+                out[day, 5 + k], out[day, 8 + k] = z[k, day * per_day], 0.0
 
     for day in range(len(out)):
         out[day, 0] = min(Y2 + Y3, 1.0)
         if everything:
-            out[day, 1:5] = min(X1, 1.0), min(X3, 1.0), min(Y2, 1.0), min(Y3, 1.0)
+            for k, share in enumerate((X1, X3, Y2, Y3)):
+                out[day, 1 + k] = min(share, 1.0)
 
         for t in range(day * per_day, (day + 1) * per_day):
             unboosted, unspared = alive * (1 - boosted[t]), alive * (1 - sparing[t])
@@ -222,7 +229,7 @@ def log_likelihood(theta: Floats, eir: Floats, counts: Floats, printed: bool) ->
     """
     prevalence = np.empty((len(eir), eir.shape[1], 1))
     for site in range(len(eir)):
-        solve(theta, eir[site], 1, printed, prevalence[site])
+        solve(theta, eir[site], np.int64(1), printed, prevalence[site])
     total = 0.0
     for row in range(len(counts)):
         site, day, part = int(counts[row, 0]), int(counts[row, 1]), counts[row, 1] % 1
@@ -237,13 +244,13 @@ def log_likelihood(theta: Floats, eir: Floats, counts: Floats, printed: bool) ->
     return total
 
 
-@kernel
+@inner
 def normal_cdf(score: float) -> float:
     """Turn a standard normal number into a uniform one."""
     return 0.5 * math.erfc(-score / math.sqrt(2))
 
 
-@kernel
+@inner
 def normal_quantile(p: float) -> float:
     """Invert `normal_cdf` by Newton's method, for the moderate ``p`` of a truncated prior."""
     score = 0.0

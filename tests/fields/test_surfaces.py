@@ -74,5 +74,5 @@ def test_the_nearest_knots_screen_off_the_rest(most, error):
         prior, between = space.covariance(log_range), among(knots, points, np.exp(log_range), 0.5)
         gaps = np.linalg.solve(prior, between).T
         np.testing.assert_allclose(lost, 1 - np.sum(gaps * between.T, axis=1), atol=0.005)
-        gaps[np.arange(1500)[:, None], near.knots] -= weights
+        gaps[np.arange(1500)[:, None], near.knots[near.group]] -= weights
         assert np.sqrt(np.mean(np.sum(gaps @ prior * gaps, axis=1))) < error
