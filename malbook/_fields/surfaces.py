@@ -5,16 +5,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.linalg import cho_factor, cho_solve
 
 from malbook._checks import Floats
 from malbook._fields import covariance, sphere
 from malbook._fields.covariance import EXPONENTIAL, Singles
 
-# The variance between knots changes so smoothly with the range that, if the draws have more
-# than FEW_RANGES, it is worked out at RANGE_NODES and interpolated to the others.
-FEW_RANGES, RANGE_NODES = 32, 9
+# Kriging changes so smoothly with the range that it is done only at nodes this far apart in
+# its log, and interpolated to each draw.
+RANGE_STEP = 0.2
 WAVES = 512
 # Places are best asked about this many at a time, which keeps the work in the processor's cache.
 PIECE = 1000
@@ -23,7 +22,7 @@ PIECE = 1000
 class Surfaces:
     """Draws of a field: ``values`` by draw and knot, with each draw's variance and range.
 
-    Draws with the same range share most of the work. Results are by draw and place.
+    Results are by draw and place.
     """
 
     def __init__(
@@ -37,7 +36,7 @@ class Surfaces:
         self.knots, self.values, self.smoothness = knots, values, smoothness
         self.variances, self.ranges_km = variances, ranges_km
         self.km = covariance.distances(knots, knots, smoothness)
-        self.groups = {km: np.flatnonzero(ranges_km == km) for km in np.unique(ranges_km)}
+        self.nodes = _nodes(ranges_km)
 
     def means(self, points: Floats) -> Floats:
         """Krige the field from the knots."""
@@ -45,14 +44,11 @@ class Surfaces:
 
     def variances_left(self, points: Floats) -> Floats:
         """Return the variance that the knots leave at each point."""
-        km = self._km_to(points)
-        shares = [
-            1 - covariance.explained(whitener, covariance.correlations(km, node, self.smoothness))
-            for node, whitener in self._whiteners.items()
-        ]
-        nodes = np.log(list(self._whiteners))
-        curve = make_interp_spline(nodes, np.maximum(shares, 0), k=min(3, len(nodes) - 1))
-        return np.maximum(curve(np.log(self.ranges_km)), 0) * self.variances[:, None]
+        km, left = self._km_to(points), np.zeros((len(self.values), len(points)))
+        for (range_km, draws, shares), whitener in zip(self.nodes, self._whiteners, strict=True):
+            between = covariance.correlations(km, range_km, self.smoothness)
+            left[draws] += np.outer(shares, 1 - covariance.explained(whitener, between))
+        return np.maximum(left, 0) * self.variances[:, None]
 
     def joint(self, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         """Draw whole surfaces, as a function that gives their values at any points.
@@ -65,7 +61,8 @@ class Surfaces:
         frame = np.linalg.svd(centre[None])[2][::-1]  # two axes along the ground, and then up
         extent_km = 3 * max(self.km.max(), 1)
         waves = []
-        for range_km, draws in self.groups.items():
+        for range_km in np.unique(self.ranges_km):  # so callers round them
+            draws = np.flatnonzero(self.ranges_km == range_km)
             rates, shares = covariance.frequencies(WAVES, range_km, self.smoothness, extent_km, rng)
             heights = np.sqrt(np.outer(self.variances[draws], np.tile(shares, 2)))
             heights *= rng.standard_normal(heights.shape)
@@ -95,29 +92,41 @@ class Surfaces:
             )
 
     @cached_property
-    def _weights(self) -> Singles:
+    def _weights(self) -> list[Singles]:
         return self._solve(self.values)
 
     @cached_property
-    def _whiteners(self) -> dict[float, Singles]:
-        nodes = np.array(list(self.groups))
-        if len(nodes) > FEW_RANGES:
-            nodes = np.geomspace(nodes[0] / 1.01, nodes[-1], RANGE_NODES)
-        whiteners = (covariance.whitener(self.km, node, self.smoothness) for node in nodes)
-        return dict(zip(nodes, map(covariance.singles, whiteners), strict=True))
+    def _whiteners(self) -> list[Singles]:
+        whiteners = (covariance.whitener(self.km, km, self.smoothness) for km, _, _ in self.nodes)
+        return list(map(covariance.singles, whiteners))
 
-    def _solve(self, values: Floats) -> Singles:
-        weights = np.empty(values.shape, np.float32)
-        for range_km, draws in self.groups.items():
+    def _solve(self, values: Floats) -> list[Singles]:
+        """Return, for each node, the weights that its draws put on correlations with the knots."""
+        weights = []
+        for range_km, draws, shares in self.nodes:
             factor = cho_factor(covariance.matrix(self.km, range_km, self.smoothness))
-            weights[draws] = cho_solve(factor, values[draws].T.astype(float)).T
+            weights.append(covariance.singles(cho_solve(factor, values[draws].T * shares).T))
         return weights
 
-    def _krige(self, points: Floats, weights: Singles) -> Floats:
-        km, values = self._km_to(points), np.empty((len(weights), len(points)))
-        for range_km, draws in self.groups.items():
-            values[draws] = weights[draws] @ covariance.correlations(km, range_km, self.smoothness)
+    def _krige(self, points: Floats, weights: list[Singles]) -> Floats:
+        km, values = self._km_to(points), np.zeros((len(self.values), len(points)))
+        for (range_km, draws, _), own in zip(self.nodes, weights, strict=True):
+            values[draws] += own @ covariance.correlations(km, range_km, self.smoothness)
         return values
 
     def _km_to(self, points: Floats) -> Singles:
         return covariance.distances(self.knots, points, self.smoothness).astype(np.float32)
+
+
+def _nodes(ranges_km: Floats) -> list[tuple[float, np.ndarray, Floats]]:
+    """List the ranges to krige at, each with the draws that rest on it and its share in each.
+
+    A draw follows the cubic through the four nodes around it, unless its own range saves work.
+    """
+    below, t = np.divmod(np.log(ranges_km) / RANGE_STEP, 1)
+    cubic = [-t * (t - 1) * (t - 2), 3 * (t * t - 1) * (t - 2), -3 * t * (t + 1) * (t - 2)]
+    shares = np.array([*cubic, t * (t * t - 1)]) / 6
+    around = np.exp((below + np.arange(-1, 3)[:, None]) * RANGE_STEP)
+    if len(np.unique(ranges_km)) <= len(np.unique(around)):
+        around, shares = ranges_km[None], np.ones((1, len(ranges_km)))
+    return [(km, np.nonzero(around == km)[1], shares[around == km]) for km in np.unique(around)]

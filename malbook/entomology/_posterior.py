@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
 
 from malbook import _checks
 from malbook._checks import Floats
@@ -93,7 +92,7 @@ class Posterior:
     def response(self, eta: Any, covariates: Any) -> Any:
         """Add the covariates' effects to ``eta``, and return μ or the sporozoite rate."""
         slopes = self.values["coefficient"][1 : 1 + len(self.covariates)]
-        eta = eta + covariates @ slopes.astype(covariates.dtype)
+        eta = eta + np.tensordot(covariates, slopes.astype(covariates.dtype), 1)
         return 1 / (1 + np.exp(-eta)) if self.family == "binomial" else np.exp(eta)
 
     def not_structural(self, zero_covariates: Any) -> Any:
@@ -101,7 +100,8 @@ class Posterior:
         if "zero_coefficient" not in self.values:
             return 1.0
         coefficients = self.values["zero_coefficient"].astype(zero_covariates.dtype)
-        return expit(-coefficients[0] - zero_covariates @ coefficients[1:])
+        logit = coefficients[0] + np.tensordot(zero_covariates, coefficients[1:], 1)
+        return 1 / (1 + np.exp(np.minimum(logit, 80)))
 
     def at_rows(
         self, records: pd.DataFrame, rng: np.random.Generator, *, household_effects: bool

@@ -76,3 +76,19 @@ def test_the_nearest_knots_screen_off_the_rest(most, error):
         np.testing.assert_allclose(lost, 1 - np.sum(gaps * between.T, axis=1), atol=0.005)
         gaps[np.arange(1500)[:, None], near.knots[near.group]] -= weights
         assert np.sqrt(np.mean(np.sum(gaps @ prior * gaps, axis=1))) < error
+
+
+@each_smoothness
+def test_interpolating_between_ranges_equals_kriging_at_each(smoothness):
+    knots, points, rng = scatter(40, 0), scatter(50, 1), np.random.default_rng(2)
+    ranges, km = rng.uniform(20, 300, 60), covariance.distances(knots, knots, smoothness)
+    priors = np.array([covariance.matrix(km, each, smoothness) for each in ranges])
+    between = np.array([among(knots, points, each, smoothness) for each in ranges])
+    values = np.linalg.cholesky(priors) @ rng.normal(size=(60, 40, 1))
+    weights = np.linalg.solve(priors, between)
+
+    field = Surfaces(knots, values[..., 0], np.ones(60), ranges, smoothness)
+    assert len(field.nodes) < 20
+    np.testing.assert_allclose(field.means(points), np.sum(weights * values, axis=1), atol=1e-3)
+    left = 1 - np.sum(weights * between, axis=1)
+    np.testing.assert_allclose(field.variances_left(points), left, atol=2e-4)
