@@ -15,7 +15,7 @@ from malbook.datasets._geography import border, mali_covariates, towns
 from malbook.datasets._incidence import incidence_studies
 from malbook.datasets._mali import simulated_mali_study
 from malbook.datasets._national import openmalaria_sweep, rebuilt_prevalence
-from malbook.datasets._ndiop import ndiop_eir, simulated_ndiop_smears
+from malbook.datasets._ndiop import ndiop_eir, simulated_ndiop_posterior, simulated_ndiop_smears
 from malbook.datasets._published import published, published_tables
 from malbook.datasets._rufiji import simulated_rufiji_study
 from malbook.datasets._tanzania import tanzania_covariates, tanzania_surveys
@@ -42,6 +42,7 @@ __all__ = [
     "published_tables",
     "rebuilt_prevalence",
     "simulated_mali_study",
+    "simulated_ndiop_posterior",
     "simulated_ndiop_smears",
     "simulated_rufiji_study",
     "tanzania_covariates",

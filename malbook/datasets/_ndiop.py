@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import malbook
+from malbook._paths import DATA
 from malbook.datasets._published import published
 
 FIRST_DAY, LAST_DAY = "1993-07-01", "1994-07-31"
@@ -63,3 +64,16 @@ def simulated_ndiop_smears(*, seed: int | None = None) -> pd.DataFrame:
     smears["positive"] = rng.binomial(1, run["prevalence"][smears["date"]])
     smears.attrs["source"] = "Simulated on the design of Cancré et al. 2000, from its Table 3"
     return smears
+
+
+def simulated_ndiop_posterior() -> pd.DataFrame:
+    """Load 500 draws from the posterior of ``simulated_ndiop_smears(seed=1993)``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each draw and a column for each fitted parameter, as `struchiner.predict` takes.
+    """
+    draws = pd.read_csv(DATA / "simulated/ndiop_posterior.csv")
+    draws.attrs["source"] = "Posterior from smears simulated on the design of Cancré et al. 2000"
+    return draws
