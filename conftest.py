@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from malbook import _imports, _sources, datasets
-from malbook._site import notebooks
+from malbook._site import notebooks, saved
 from malbook.classroom import _quick
 
 # The same examples on every run, and no deadline, because a first call may compile.
@@ -17,13 +17,28 @@ settings.load_profile("malbook")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption(
+        "--share-build",
+        action="store_true",
+        help="leave out the notebooks that `make book` has run in full since they last changed",
+    )
 
 
 def pytest_configure(config):
     # Kernels and workers inherit these. Under the quick setting no claim would be tested.
-    os.environ.update(notebooks.ONE_THREAD | dict(os.environ) | {_quick.VARIABLE: "0"})
+    os.environ.update(notebooks.KERNEL | dict(os.environ) | {_quick.VARIABLE: "0"})
     if config.getoption("numprocesses", None):
         _imports.arviz()  # before the workers and their kernels can race to be the first
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--share-build"):
+        # The build's run is the stricter test. The first notebook stays, to show that nbval works.
+        book, outputs = config.rootpath, saved.Saved(config.rootpath, config.rootpath / "_build")
+        names = _sources.notebook_names(book)[1:]
+        built = {book / name for name in names if outputs.restore(name, _sources.read(book / name))}
+        config.hook.pytest_deselected(items=[item for item in items if item.path in built])
+        items[:] = [item for item in items if item.path not in built]
 
 
 @functools.cache

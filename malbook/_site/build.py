@@ -1,15 +1,14 @@
 """The steps of ``malbook build``."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import nbformat
 import yaml
 
 from malbook import _sources
@@ -45,17 +44,23 @@ def build(
     chapters = notebooks.run_chapters(book, output, jobs=jobs, only=chosen, quick=quick)
 
     print("Writing the pages", flush=True)
-    with tempfile.TemporaryDirectory(prefix="malbook-") as temporary:
-        work = Path(temporary).resolve()
+    # What Sphinx has read stays here, so that it reads only the pages that change.
+    work = (output / ".sphinx").resolve()
+    try:
+        shutil.rmtree(work / "_build/html", ignore_errors=True)
         for name, notebook in chapters.items():
             (work / name).parent.mkdir(parents=True, exist_ok=True)
-            nbformat.write(notebook, work / name)
-        config = settings.with_extension(config, executed=work)
+            (work / name).write_text(json.dumps(notebook), "utf-8")
+        config = settings.with_extension(config, executed=work, jobs=jobs)
+        work.mkdir(exist_ok=True)
         (work / "_config.yml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
         html = _run_jupyter_book(book, work, quick)
-        if site.exists():
-            shutil.rmtree(site)
-        shutil.move(html, site)
+    except BaseException:
+        shutil.rmtree(work, ignore_errors=True)  # or a page's warning would come only once
+        raise
+    if site.exists():
+        shutil.rmtree(site)
+    shutil.move(html, site)
     return site / "index.html"
 
 
@@ -72,7 +77,8 @@ def _choose(names: list[str], only: Sequence[str]) -> list[str]:
 
 
 def _run_jupyter_book(book: Path, work: Path, quick: bool) -> Path:
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    start = "import malbook._site.kernel_start; from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", start]
     command += ["build", str(book), "--path-output", ".", "--config", str(work / "_config.yml")]
     result = subprocess.run(
         [*command, "--warningiserror", "--nitpick", "--keep-going", "--quiet"],

@@ -5,18 +5,28 @@ need the outputs of all. Sphinx then gets each page's dressed text in place of i
 """
 
 import functools
+import hashlib
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import nbformat
 from pybtex.plugin import register_plugin
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import SphinxError
 
-from malbook import __version__, _sources
-from malbook._site import bibliography, markers, notebooks, pages, references, scorecard, settings
+from malbook import __version__, _paths, _sources
+from malbook._site import (
+    bibliography,
+    markers,
+    notebooks,
+    pages,
+    references,
+    saved,
+    scorecard,
+    settings,
+)
 from malbook._sources import BookError
 from malbook.classroom import _quick
 
@@ -29,18 +39,21 @@ class BookProblem(SphinxError):
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Connect the extension."""
-    # `malbook build` names a folder of notebooks that it has already run.
+    # `malbook build` names a folder of notebooks that it has already run, and a number of jobs.
     app.add_config_value("malbook_executed", "", "")
+    app.add_config_value("malbook_jobs", 1, "")
     register_plugin("pybtex.style.formatting", "malbook", bibliography.Style, force=True)
     book = _Book()
     app.connect("config-inited", _configure, priority=100)
     app.connect("env-get-outdated", _reporting(book.prepare))
+    app.connect("env-updated", lambda _, env: list(env.found_docs))  # any page may link to any
     app.connect("source-read", book.substitute)
     app.connect("build-finished", book.write_claims)
     return {"version": __version__, "parallel_read_safe": True, "parallel_write_safe": True}
 
 
-def _configure(_: Sphinx, config: Config) -> None:
+def _configure(app: Sphinx, config: Config) -> None:
+    app.parallel = max(app.parallel, config.malbook_jobs)  # Jupyter Book has no option for it
     config.nb_execution_mode = "off"  # the pages that MyST-NB gets have their outputs
     theme = config.html_theme_options
     if not theme.get("repository_url"):
@@ -68,7 +81,7 @@ class _Book:
         self._claims: scorecard.ByChapter = {}
 
     def prepare(self, app: Sphinx, *_: Any) -> list[str]:
-        """Make every page, and have Sphinx read them all, since any may rest on any other."""
+        """Make every page, and name those that differ from what Sphinx last read."""
         book, work, quick = Path(app.srcdir), Path(app.outdir).parent, _quick.is_quick()
         links = references.of_book(book)
         if folder := app.config.malbook_executed:
@@ -89,7 +102,10 @@ class _Book:
                     pages.require_a_sound_run(notebook, name)
                     self._claims[name] = pages.take_claims(notebook, name)
                 pages.dress(notebook, name)
-            self._texts[page] = nbformat.writes(notebook)
+            for number, cell in enumerate(notebook.cells):
+                if "id" in cell:  # new cells have random ones
+                    cell.id = f"cell-{number}"
+            self._texts[page] = json.dumps(notebook)
 
         pictures = work / "pictures"
         pictures.mkdir(parents=True, exist_ok=True)
@@ -97,7 +113,14 @@ class _Book:
         for page, text in references.markdown(book).items():
             if page not in self._texts:
                 self._texts[page] = results.fill(links.rewrite(text, page))
-        return list(app.env.found_docs)
+
+        package = repr(saved.digests(_paths.PACKAGE))  # whose docstrings a page may show
+        now = {
+            page: hashlib.sha256((package + self._texts.get(page, "")).encode()).digest()
+            for page in app.env.found_docs
+        }
+        before, vars(app.env)["malbook_pages"] = vars(app.env).get("malbook_pages", {}), now
+        return [page for page in now if now[page] != before.get(page)]
 
     def substitute(self, _: Sphinx, page: str, source: list[str]) -> None:
         """Give Sphinx the page that was made from a file."""

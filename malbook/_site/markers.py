@@ -12,6 +12,7 @@ import base64
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from nbformat import NotebookNode
@@ -44,9 +45,13 @@ class Results:
         not_run = [name for name, chapter in self.chapters.items() if pages.why_not_run(chapter)]
         return PICTURE.sub(self._picture, scorecard.fill(text, self.claims, not_run))
 
+    @cached_property
+    def _findings(self) -> Path:
+        picture.draw(self.claims).savefig(self.folder / "findings.png")
+        return self.folder / "findings.png"
+
     def _picture(self, _: re.Match[str]) -> str:
-        path = self.folder / "findings.png"
-        picture.draw(self.claims).savefig(path)
+        path = self._findings
         return f":::{{figure}} {self._address(path)}\n:alt: {picture.ALT}\n\n{picture.CAPTION}\n:::"
 
     def _figure(self, marker: re.Match[str]) -> str:

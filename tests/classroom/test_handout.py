@@ -110,7 +110,7 @@ def test_an_untouched_student_notebook_runs_to_the_end(name, tmp_path, monkeypat
     monkeypatch.delenv("MALBOOK_DATA", raising=False)
     monkeypatch.setenv("MALBOOK_OFFLINE", "1")
     monkeypatch.setenv("MALBOOK_CACHE", str(tmp_path / "empty"))
-    notebooks.Runner(tmp_path, tmp_path / "ran", "", quick=False).add_outputs({name: notebook}, 1)
+    notebooks.Runner(tmp_path, quick=False).add_outputs({name: notebook}, 1)
 
     checks = [cell for cell in notebook.cells if "classroom.check(" in cell.source]
     assert checks

@@ -36,7 +36,7 @@ def test_one_cell_moves_the_chapter_to_another_country(file, country, ages, coun
     ]
     notebook.cells.append(new_code_cell("\n".join(checks)))
 
-    notebooks.Runner(_paths.BOOK, tmp_path, "", quick=True).add_outputs({CHAPTER: notebook}, 1)
+    notebooks.Runner(_paths.BOOK, quick=True).add_outputs({CHAPTER: notebook}, 1)
 
     figures = [cell for cell in notebook.cells if "alt" in cell.metadata]
     assert figures

@@ -1,6 +1,7 @@
 """The build command and a plain Jupyter Book build, on books of a short chapter or two."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from pypdf import PdfReader
 
 from malbook import _paths, cli
-from malbook._site import bibliography, pdf
+from malbook._site import bibliography, notebooks, pdf, saved
 from malbook._sources import BookError
 
 SCORE = """
@@ -89,14 +90,35 @@ def test_outputs_are_reused_until_the_data_change(book, capsys):
         assert "should be reproduced, but is differs" in capsys.readouterr().err
 
 
-def test_a_change_to_the_package_reruns_the_chapter(book, monkeypatch, capsys):
+def test_a_change_reruns_only_the_chapters_that_use_it(book, monkeypatch, capsys):
     package = book / "package"
-    package.mkdir()
+    (package / "garki").mkdir(parents=True)
     monkeypatch.setattr("malbook._paths.PACKAGE", package)
-    for source in ("a = 1", "a = 2"):
-        (package / "model.py").write_text(source)
-        assert build(book) == 0
-        assert "ran in" in capsys.readouterr().out
+    add_chapter(book, "two", "from malbook import garki")
+
+    def ran():
+        notebooks.run_chapters(book, book / "out")
+        return set(re.findall(r"(\w+)\.ipynb: ran in", capsys.readouterr().out))
+
+    assert ran() == {"one", "two"}
+    for file, chapters in [("claims.py", {"one"}), ("garki/_ages.py", {"two"}), ("cli.py", set())]:
+        (package / file).write_text("a = 1")
+        assert ran() == chapters
+
+    # Only the second chapter loads numba, and neither loads ruff.
+    installed = saved.Saved(book, book)._versions
+    for library, chapters in [("ruff", set()), ("numba", {"two"})]:
+        monkeypatch.setattr(saved.Saved, "_versions", installed | {library: ["0.1"]})
+        assert ran() == chapters
+
+
+def test_a_link_from_an_unchanged_page_is_checked_again(book, capsys):
+    (book / "_config.yml").write_text("sphinx: {config: {myst_heading_anchors: 2}}")
+    write_chapter(book, "1", text="[The claims](front.md#claims)")
+    assert build(book) == 0
+    (book / "chapters/front.md").write_text("# Front\n\n## Findings\n")
+    assert build(book) == 1
+    assert "claims" in capsys.readouterr().err
 
 
 def test_a_file_beside_a_chapter_is_an_input_and_a_download(book, capsys):
