@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 DAYS_PER_YEAR = 365
+EARTH_RADIUS_KM = 6371.0
 
 
 def describe(label: Any) -> str:
@@ -37,7 +38,7 @@ def _place(values: Any, position: tuple[int, ...]) -> str:
 
 def require(holds: Any, values: Any, name: str, rule: str) -> None:
     """Raise a ``ValueError`` about the first of ``values`` for which ``holds`` is false."""
-    if np.all(holds):
+    if np.asarray(holds).all():
         return
     position = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
     found = np.asarray(values, dtype=object)[position]
@@ -205,6 +206,9 @@ def yearly_eir(eir: Any) -> Any:
 
 def single_number(value: Any, name: str, **limits: Any) -> None:
     """Require one number, within ``limits`` as for `numbers`."""
+    low, high = max(limits.get("minimum", 0), 0), limits.get("maximum", np.inf)
+    if isinstance(value, float) and low < value < high:
+        return  # at once, since each of thousands of draws may be checked
     if np.ndim(value) or isinstance(value, str):
         raise TypeError(f"{name} is {value!r}, but must be a single number")
     numbers(value, name, **limits)

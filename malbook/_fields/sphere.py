@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from malbook import _checks
-from malbook._checks import Floats
+from malbook._checks import EARTH_RADIUS_KM, Floats
 
-EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 
 

@@ -5,11 +5,10 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+import malbook
 from malbook import _checks
-from malbook._checks import Floats
-from malbook._fields.sphere import EARTH_RADIUS_KM
+from malbook._checks import EARTH_RADIUS_KM, Floats
 from malbook.datasets import _field, _geography
-from malbook.io._rasters import read_raster
 
 WHO_NAMES = _geography.OTHER_NAMES | {
     "Congo": "Republic of the Congo",
@@ -143,7 +142,7 @@ def _cell_km2(grid: xr.DataArray) -> Floats:
 
 
 def _layer(file: str, name: str) -> xr.DataArray:
-    with read_raster(_field.fetch(file)) as raster:
+    with malbook.io.read_raster(_field.fetch(file)) as raster:
         layer = raster.load().rename(name)
     layer.attrs = {"source": _field.source(file)}
     return layer

@@ -11,7 +11,6 @@ import requests
 
 from malbook._paths import DATA
 from malbook.datasets._download import download
-from malbook.io._frames import r_objects
 
 URL = "https://raw.githubusercontent.com/{repository}/{commit}/{path}"
 TIMEOUT_SECONDS = 10
@@ -106,6 +105,8 @@ def fetch(name: str) -> Path:
 
 def read_r(file: str, *names: str) -> list[Any]:
     """Return the named objects of an R workspace. To convert the others would take long."""
+    from malbook.io._frames import r_objects  # only now, so that other chapters do not load io
+
     return list(r_objects(fetch(file), names).values())
 
 

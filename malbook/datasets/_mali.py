@@ -1,10 +1,13 @@
 """A simulated study in place of Mali's surveys, which are not public."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 import malbook
+from malbook._checks import Floats
 from malbook.datasets._geography import mali_covariates, towns
 from malbook.datasets._published import published
 
@@ -73,8 +76,9 @@ def simulated_mali_study(*, seed: int | None = None) -> tuple[pd.DataFrame, pd.D
     return surveys, catches
 
 
-def _place_sites(count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Choose pixels of the covariate grid, and a point within each."""
+@functools.cache
+def _pixels() -> tuple[pd.DataFrame, Floats]:
+    """List the pixels of the covariate grid, with the chance that each has of a site."""
     pixels = mali_covariates().to_dataframe().dropna().reset_index()
     pixels["water_4_to_40"] = pixels["water_km"].between(4, 40).astype(float)
     pixels["water_over_40"] = (pixels["water_km"] > 40).astype(float)
@@ -88,8 +92,13 @@ def _place_sites(count: int, rng: np.random.Generator) -> pd.DataFrame:
     km = malbook.geostat.distances(pixels, centres).to_numpy()
     weight = np.exp(-((km / spreads) ** 2) / 2) @ (shares / spreads**2)
     weight *= np.where(pixels["water_km"] < 4, RIVERSIDE_PREFERENCE, 1)
+    return pixels, weight / weight.sum()
 
-    chosen = rng.permutation(rng.choice(len(pixels), count, False, weight / weight.sum()))
+
+def _place_sites(count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Choose pixels, and a point within each."""
+    pixels, chances = _pixels()
+    chosen = rng.permutation(rng.choice(len(pixels), count, False, chances))
     sites = pixels.loc[chosen, ["longitude", "latitude", *TERMS]].reset_index(drop=True)
     sites[["longitude", "latitude"]] += rng.uniform(-0.05, 0.05, (count, 2))
     return sites.astype(float)

@@ -4,10 +4,11 @@ import tomllib
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import optimize, special
 
-from malbook import _checks, exposure
+import malbook
+from malbook import _checks
 from malbook._paths import DATA
 from malbook.datasets._published import published
 
@@ -71,6 +72,7 @@ def rebuilt_prevalence(groups: int = 2000) -> xr.Dataset:
     _checks.whole_numbers(groups, "groups", minimum=1)
     table = published("national_prevalence")
     eir = table["median_eir_b15"].clip(lower=EIR_PRINTED_AS_ZERO)
+    exposure = malbook.exposure
     implied = np.median([exposure.prevalence_from_eir(eir, 0.15, v) for v in exposure.VARIANTS], 0)
     mean, median = table["mean"], table["median"].where(table["median"] >= PREVALENCE_STEP, implied)
 
@@ -79,8 +81,8 @@ def rebuilt_prevalence(groups: int = 2000) -> xr.Dataset:
     size = size.reindex(table.index, fill_value=size.median())
     a, b = (mean * size).to_numpy()[:, None], ((1 - mean) * size).to_numpy()[:, None]
     # The part of the mean that lies below each quantile, so that the groups keep the whole mean.
-    edges = special.betaincinv(a, b, np.linspace(0, 1, groups + 1))
-    parts = np.diff(a / (a + b) * special.betainc(a + 1, b, edges))
+    edges = scipy.special.betaincinv(a, b, np.linspace(0, 1, groups + 1))
+    parts = np.diff(a / (a + b) * scipy.special.betainc(a + 1, b, edges))
     return xr.Dataset(
         {
             "prevalence": ("pixel", (groups * parts).clip(0, 1).ravel()),
@@ -93,6 +95,6 @@ def rebuilt_prevalence(groups: int = 2000) -> xr.Dataset:
 
 def _concentration(mean: float, median: float) -> float:
     """Find a + b for the beta distribution with this mean and median."""
-    return optimize.brentq(
-        lambda size: special.betainc(mean * size, (1 - mean) * size, median) - 0.5, 0.01, 1000
+    return scipy.optimize.brentq(
+        lambda size: scipy.special.betainc(mean * size, (1 - mean) * size, median) - 0.5, 0.01, 1000
     )

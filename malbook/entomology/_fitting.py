@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from malbook import _checks
 from malbook._fields import likelihood, sampler
 from malbook._fields.model import Draw, Model
 from malbook._mcmc.running import Workers, as_inference_data, check_run_length
@@ -85,8 +86,7 @@ def fit_density(
     ConvergenceWarning
         If any R-hat in ``posterior`` is above 1.05, or any bulk ESS below 200.
     """
-    if family not in ("negative_binomial", "poisson"):
-        raise ValueError(f"family is {family!r}, but must be 'negative_binomial' or 'poisson'")
+    _checks.choice(family, "family", ["negative_binomial", "poisson"])
     seen = _problem.observe(records, family, held_out)
     run = (log_likelihood, seed, chains, draws, tune, progress)
     return _fit(seen, terms, _problem.zero_terms(zero_inflation), knots, priors, *run)

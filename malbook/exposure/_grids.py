@@ -10,8 +10,7 @@ import xarray as xr
 from shapely.affinity import translate
 
 from malbook import _checks, _regridding
-from malbook._checks import Floats
-from malbook._fields.sphere import EARTH_RADIUS_KM
+from malbook._checks import EARTH_RADIUS_KM, Floats
 from malbook._regridding import AXES, MOST_UNKNOWN, cell_edges
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import betaincinv
 
 from malbook import _checks
 
@@ -29,8 +29,8 @@ def proportions(
     k = _checks.numbers(positive, "positive")
     n = _checks.numbers(examined, "examined", positive=True)
     _checks.require(k <= n, positive, "positive", "no more than examined")
-    lower = np.where(k > 0, stats.beta.ppf(0.025, k, n - k + 1), 0)
-    upper = np.where(k < n, stats.beta.ppf(0.975, k + 1, n - k), 1)
+    lower = np.where(k > 0, betaincinv(k, n - k + 1, 0.025), 0)
+    upper = np.where(k < n, betaincinv(k + 1, n - k, 0.975), 1)
     style = {"fmt": "o", "color": "black", "markersize": 3.5, "elinewidth": 0.9, **style}
     ax.errorbar(x, k / n, yerr=[k / n - lower, upper - k / n], **style)
 

@@ -115,7 +115,8 @@ def slider(
         if not isinstance(figure, Figure) or figure in figures:
             raise TypeError(f"draw must return a new figure each time, but gave {figure!r}")
         plt.close(figure)  # or the notebook would show every frame beneath the slider
-        figure.draw_without_rendering()
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
         figure.set_layout_engine("none")
         figures.append(figure)
     # One box for all frames, or the picture would jump as the slider moves.

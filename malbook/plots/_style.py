@@ -3,6 +3,7 @@
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -44,6 +45,10 @@ def use_style() -> None:
         "lines.linewidth": 1.7,
     }
     mpl.rcParams.update(style)
+    if "inline" in (backend := plt.get_backend()):
+        # Before a notebook shows a figure, pyplot would draw it for a window that is not there.
+        plt.switch_backend(backend)
+        plt.uninstall_repl_displayhook()
 
 
 def credit(figure: Figure, source: str, *, simulated: bool = False) -> None:

@@ -62,8 +62,7 @@ def convert_ages(
 def links(age_from: Any, age_to: Any, age_curve: str) -> tuple[Floats, np.ndarray]:
     """Tabulate each distinct band's logit against the standard band's, and say whose is which."""
     curves = {"smith": _smith, "garki": _garki, "flat": _flat}
-    if age_curve not in curves:
-        raise ValueError(f"age_curve is {age_curve!r}, but must be one of {list(curves)}")
+    _checks.choice(age_curve, "age_curve", curves)
     bands, band = np.unique(np.column_stack([age_from, age_to]), axis=0, return_inverse=True)
     with np.errstate(invalid="ignore"):
         logits = logit(curves[age_curve](*bands.T.astype(float)))

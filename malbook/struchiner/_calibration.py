@@ -137,8 +137,7 @@ def calibrate(
     """
     data, printed = _smears.prepare(eir, smears), is_printed(lapse)
     delta = float(_checks.numbers(birth_death_rate, "birth_death_rate", maximum=1))
-    if method not in ("annealed", "componentwise"):
-        raise ValueError(f"method is {method!r}, but must be 'annealed' or 'componentwise'")
+    _checks.choice(method, "method", ["annealed", "componentwise"])
     check_run_length(chains=chains, draws=draws, thin=thin, tune=tune)
 
     def log_posterior(values: Floats) -> float:

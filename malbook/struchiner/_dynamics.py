@@ -179,10 +179,14 @@ def _solve(eir: pd.Series, thetas: Floats, lapse: LapseRule, steps_per_day: int)
     """Return an array of parameter sets by days by `COLUMNS`."""
     _checks.whole_numbers(steps_per_day, "steps_per_day", minimum=1)
     bites, printed = eir.to_numpy(copy=True), is_printed(lapse)
-    out = np.empty((len(thetas), len(bites), len(_kernels.OUTPUTS)))
+    out, solved = (
+        np.empty((len(thetas), len(bites), len(COLUMNS))),
+        np.empty((len(bites), len(_kernels.OUTPUTS))),
+    )
+    Y2, z1, z2 = (solved[:, COLUMNS.index(name)] for name in ("Y2", "z1", "z2"))
     for theta, rows in zip(thetas, out, strict=True):
-        _kernels.solve(theta, bites, int(steps_per_day), printed, rows)
-    Y2, z1, z2 = (out[..., COLUMNS.index(name)] for name in ("Y2", "z1", "z2"))
-    any_brood = np.expm1(-z1 - z2)
-    infectious = np.divide(np.expm1(-z1), any_brood, out=np.zeros_like(z1), where=any_brood < 0)
-    return np.dstack([out, Y2 * infectious])
+        _kernels.solve(theta, bites, int(steps_per_day), printed, solved)
+        any_brood = np.expm1(-z1 - z2)
+        infectious = np.divide(np.expm1(-z1), any_brood, out=0 * z1, where=any_brood < 0)
+        rows[:, :-1], rows[:, -1] = solved, Y2 * infectious
+    return out

@@ -94,6 +94,5 @@ def as_array(parameters: Parameters) -> Floats:
 
 def is_printed(lapse: LapseRule) -> bool:
     """Check the name of a rule for the loss of immunity, and say if it is the printed one."""
-    if lapse not in ("balanced", "printed"):
-        raise ValueError(f"lapse is {lapse!r}, but must be 'balanced' or 'printed'")
+    _checks.choice(lapse, "lapse", ["balanced", "printed"])
     return lapse == "printed"
