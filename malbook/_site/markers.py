@@ -17,7 +17,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from malbook._site import pages, picture, scorecard
+from malbook._site import pages, scorecard
 from malbook._sources import BookError
 
 # A marker has a line to itself, so that one can be quoted in a sentence.
@@ -43,15 +43,13 @@ class Results:
                 scorecard.NOT_SCORED, scorecard.MARKER.sub(scorecard.NOT_SCORED, text)
             )
         not_run = [name for name, chapter in self.chapters.items() if pages.why_not_run(chapter)]
-        return PICTURE.sub(self._picture, scorecard.fill(text, self.claims, not_run))
+        return PICTURE.sub(lambda _: self._findings, scorecard.fill(text, self.claims, not_run))
 
     @cached_property
-    def _findings(self) -> Path:
-        picture.draw(self.claims).savefig(self.folder / "findings.png")
-        return self.folder / "findings.png"
+    def _findings(self) -> str:
+        from malbook._site import picture  # slow to load
 
-    def _picture(self, _: re.Match[str]) -> str:
-        path = self._findings
+        picture.draw(self.claims).savefig(path := self.folder / "findings.png")
         return f":::{{figure}} {self._address(path)}\n:alt: {picture.ALT}\n\n{picture.CAPTION}\n:::"
 
     def _figure(self, marker: re.Match[str]) -> str:

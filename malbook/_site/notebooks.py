@@ -17,7 +17,8 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 from tqdm import tqdm
 
-from malbook import _imports, _sources, datasets
+import malbook
+from malbook import _imports, _sources
 from malbook._site import pages
 from malbook._site.saved import Saved
 from malbook._sources import BookError
@@ -62,8 +63,8 @@ def missing_field_data(notebook: NotebookNode) -> str | None:
     """Fetch the field files that a notebook's metadata lists, or say why one is missing."""
     try:
         for name in _sources.field_files(notebook):
-            datasets.fetch(name)
-    except datasets.FieldDataUnavailableError as error:
+            malbook.datasets.fetch(name)
+    except malbook.datasets.FieldDataUnavailableError as error:
         return str(error)
     return None
 

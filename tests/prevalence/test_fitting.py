@@ -84,8 +84,8 @@ def test_chains_on_many_surveys_start_near_the_posterior(rough):
 def test_units_and_the_order_of_rows_do_not_matter(surveys, fit):
     other = surveys.assign(elevation=surveys["elevation"] * 1e-6 + 7).sample(frac=1, random_state=0)
     refit = prevalence.fit(other, covariates=["elevation", "setting"], **QUIET)
-    ours = prevalence.predict(fit, surveys, ages=None, **QUIET)
-    theirs = prevalence.predict(refit, other, ages=None, **QUIET)
+    ours = prevalence.predict(fit, surveys, ages=None, draws=2000, **QUIET)
+    theirs = prevalence.predict(refit, other, ages=None, draws=2000, **QUIET)
     assert (abs(ours["mean"] - theirs["mean"]) / ours["sd"]).max() < 0.15
 
 
