@@ -15,6 +15,7 @@ READY := $(VENV)/.ready
 TOOLS := $(VENV)/.tools
 PRINTER := $(VENV)/.printer
 PEERS := .peers/.ready
+R_PEERS := .peers-r/.ready
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 NEW_VENV := PYTHON="$(PYTHON)" sh .ci/venv
 
@@ -37,7 +38,7 @@ delivery: $(TOOLS)
 slow: $(TOOLS)
 	$(BIN)/pytest tests -m slow -s
 
-bench: $(READY) $(PEERS)
+bench: $(R_PEERS) $(PEERS) $(READY)
 	$(BIN)/python -m tests.benchmarks.compare $(PAIRS)
 
 scaling: $(READY)
@@ -77,6 +78,16 @@ $(PRINTER): $(READY)
 $(PEERS): tests/benchmarks/peers/requirements.txt
 	@$(NEW_VENV) .peers $(VERSIONS)
 	.peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+CONDA = $(shell command -v micromamba || command -v mamba || command -v conda || true)
+NO_CONDA := make bench installs its R peers from conda-forge, \
+so it needs micromamba, mamba or conda on the PATH
+
+$(R_PEERS): tests/benchmarks/peers/requirements-r.txt
+	$(if $(CONDA),,$(error $(NO_CONDA)))
+	"$(CONDA)" create --yes --quiet --prefix "$(CURDIR)/.peers-r" \
+		--override-channels --channel conda-forge --file $<
 	touch $@
 
 # Other versions than CI's. Each has an environment of its own, and its own compiled code.
