@@ -12,7 +12,7 @@ from tests.prevalence.simulated import QUIET
 
 from . import side
 from .compare import PEERS_PYTHON
-from .pairs.prevalence_many import in_km
+from .coordinates import in_km
 
 FILES = {
     "Burkina Faso": "map_burkinafaso_pf_prevalence.csv",

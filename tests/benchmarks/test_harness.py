@@ -2,14 +2,20 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
 
-from . import compare, scoring, side
-from .pairs import exposure, garki
+from malbook import geostat
+
+from . import compare, coordinates, scoring, side
+from .pairs import exposure, garki, mali_fit
 from .peers import exposure_numpy, garki_numpy
 
 
@@ -52,11 +58,82 @@ def test_each_of_several_fits_counts_for_its_own_slowest_parameter():
     assert figures["least_ess"] == pytest.approx(200, rel=0.3)
 
 
+def sampler(seconds, ess, **more):
+    return {"seconds": seconds, "ess": ess, "rate": ess / seconds, "discrepancy": 0} | more
+
+
 @pytest.mark.parametrize(("discrepancy", "agrees"), [(1, True), (1.1, False), (np.nan, False)])
 def test_the_ratio_is_to_the_fastest_peer_and_all_must_agree(discrepancy, agrees):
-    peers = {"slow": {"rate": 1, "discrepancy": discrepancy}, "fast": {"rate": 4, "discrepancy": 0}}
-    expected = {"name": "garki", "peer": "fast", "ratio": 2.5, "agrees": agrees}
-    assert scoring.verdict("garki", {"rate": 10}, peers) == expected
+    peers = {"slow": sampler(200, 200, discrepancy=discrepancy), "fast": sampler(500, 2000)}
+    result = scoring.verdict("ndiop", sampler(100, 1000), peers)
+    assert (result["peer"], result["ratio"], result["agrees"]) == ("fast", 2.5, agrees)
+    assert list(result["sides"]) == ["malbook", "slow", "fast"]
+    assert result["sides"]["slow"] == peers["slow"] | {"ratio": 10}
+    assert any("times as fast" in line for line in compare.conclusions(result)) == agrees
+
+
+def test_a_job_with_no_peer_is_only_timed():
+    result = scoring.verdict("job", {"seconds": 5.4321}, {})
+    assert (result["seconds"], result["agrees"]) == (5.43, True)
+    assert "ratio" not in result and not list(compare.conclusions(result))
+
+
+@pytest.mark.parametrize(
+    "short", [sampler(1, 99), sampler(1, np.nan), sampler(1, 300, least_ess=20)]
+)
+def test_no_ratio_rests_on_a_small_ess(short):
+    enough = sampler(1, 100)
+    assert scoring.ratio(short, enough) is scoring.ratio(short, {"seconds": 1}) is None
+    result = scoring.verdict("job", enough, {"stuck": short})
+    assert result["peer"] is result["ratio"] is None
+    assert next(compare.conclusions(result)).startswith("No ratio to stuck")
+    assert scoring.verdict("job", enough, {"stuck": short, "slow": sampler(3, 100)})["ratio"] == 3
+
+
+def test_an_approximation_is_rated_by_time_and_a_loss_is_said_plainly():
+    peers = {"quick": {"seconds": 2, "rate": 0.5, "errors": {}}}
+    result = scoring.verdict("job", sampler(8, 400), peers)
+    assert (result["ratio"], result["agrees"]) == (0.25, True)
+    expected = "malbook is slower: it takes 4 times as long as quick, which is approximate."
+    assert list(compare.conclusions(result)) == [expected]
+
+
+def test_the_errors_of_an_approximation_that_lacks_some_parameters():
+    draws = np.random.default_rng(0).normal([1, 2, 3, 4, 5, 6], [1, 2, 4, 1, 1, 1], (4, 20_000, 6))
+    theirs = {
+        "coefficients": np.array([1, 0, 5]),
+        "standard_errors": np.array([1, 1, 8]),
+        "estimates": {"last": 7},
+    }
+    expected = {
+        "coefficients": {"count": 3, "median": 0.5, "largest": 1},
+        "standard_error_over_sd": {"least": 0.5, "median": 1, "most": 2},
+        "last": {"estimate": 7, "ours": 6, "below": 0.84},
+    }
+    found = scoring.errors(draws, ["absent", "last"], theirs)
+    assert found == {name: pytest.approx(each, abs=0.02) for name, each in expected.items()}
+
+
+def test_rejection_turns_the_prior_of_spbayes_into_ours():
+    low, high = mali_fit.SCALE_BOUNDS_KM
+    rng, priors = np.random.default_rng(0), geostat.Priors()
+    theirs = 1 / rng.uniform(1 / high, 1 / low, (2, 20_000, 3))
+    gamma = stats.gamma(priors.distance_shape, scale=1 / priors.distance_rate)
+    ours = theirs[:, :2000].copy()
+    ours[..., 2] = gamma.isf(rng.uniform(*gamma.sf([high, low]), (2, 2000)))
+    assert mali_fit.discrepancy({}, {"draws": ours}, {"draws": theirs, "uniform_decay": True}) < 1
+    assert mali_fit.discrepancy({}, {"draws": ours}, {"draws": theirs}) > 1
+
+
+def test_a_plane_keeps_distances_across_mali():
+    places = pd.DataFrame({"longitude": [-12, -8, -3, 0, 4], "latitude": [14, 10, 20, 15, 18]})
+    plane = coordinates.on_plane(places)
+    assert cdist(plane, plane) == pytest.approx(geostat.distances(places).to_numpy(), rel=0.01)
+
+
+def test_a_missing_figure_is_saved_as_null(tmp_path):
+    compare.save({"name": "rufiji", "sides": {"peer": {"least": np.nan}}}, tmp_path / "b.json")
+    assert '"least": null' in (tmp_path / "b.json").read_text("utf-8")
 
 
 def test_running_one_pair_keeps_the_results_of_the_others(tmp_path):
@@ -73,6 +150,19 @@ def test_compilation_is_kept_apart_and_a_share_is_scaled_up(monkeypatch):
     monkeypatch.setattr(side, "peak_gigabytes", lambda: 1)
     answer = side.measure(lambda problem: lambda: {"time_factor": 50}, {})
     assert (answer["compile_seconds"], answer["seconds"]) == (7, 1.5 * 50)
+
+
+def test_another_program_gives_its_own_time_and_memory():
+    own = {"seconds": side.PATIENCE + 1, "gigabytes": 3}
+    assert own.items() <= side.measure(lambda problem: lambda: own, {}).items()
+
+
+@pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="needs make and a shell")
+def test_make_says_what_the_r_peers_need(tmp_path):
+    command = [shutil.which("make"), "--dry-run", "--always-make", ".peers-r/.ready"]
+    settings = {"PATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=side.ROOT, env=settings, capture_output=True, text=True)
+    assert done.returncode and "needs micromamba, mamba or conda" in done.stderr
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the benchmarks need Linux")

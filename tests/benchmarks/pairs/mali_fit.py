@@ -7,8 +7,13 @@ import numpy as np
 from malbook import datasets, garki, geostat
 
 from .. import scoring
+from ..coordinates import on_plane
 
-PEERS = {"NumPyro": "mali_fit_numpyro", "PyMC with nutpie": "mali_fit_nutpie"}
+PEERS = {
+    "spBayes": "mali_fit_spbayes",
+    "NumPyro": "mali_fit_numpyro",
+    "PyMC with nutpie": "mali_fit_nutpie",
+}
 TERMS = ["water_4_to_40", "water_over_40", "rainy_months", "temperature", "ndvi"]
 SCALE_BOUNDS_KM = (5.0, 1500.0)
 SEEDS = range(1, 6)
@@ -26,6 +31,7 @@ def problem():
     return {
         "sites": sites,
         "km": geostat.distances(sites).to_numpy(),
+        "plane_km": on_plane(sites),
         "design": np.column_stack([np.ones(len(sites)), sites[TERMS]]),
         "values": sites["log_eir"].to_numpy(),
         "log_scale_bounds": np.log(SCALE_BOUNDS_KM),
@@ -50,5 +56,15 @@ def prepare(problem):
     return job
 
 
+def with_our_prior(draws):
+    """Turn draws under a uniform prior on 1 / scale into draws under ours, by rejecting some."""
+    priors, scale = geostat.Priors(), draws[..., 2]
+    weights = scale ** (priors.distance_shape + 1) * np.exp(-priors.distance_rate * scale)
+    kept = np.random.default_rng(1).uniform(0, weights.max(), weights.shape) < weights
+    length = kept.sum(axis=1).min()
+    return np.array([chain[keep][:length] for chain, keep in zip(draws, kept, strict=True)])
+
+
 def discrepancy(problem, ours, theirs):
-    return scoring.between_draws(ours["draws"], theirs["draws"])
+    draws = with_our_prior(theirs["draws"]) if "uniform_decay" in theirs else theirs["draws"]
+    return scoring.between_draws(ours["draws"], draws)

@@ -6,16 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from malbook import prevalence
-from malbook._fields import sphere
 from malbook._mcmc.running import bulk_ess
 from tests.prevalence import simulated
 
+from ..coordinates import in_km
+
 PEERS = {"GPBoost": "prevalence_gpboost"}
 TARGETS = 1000
-
-
-def in_km(places):
-    return sphere.on_sphere(places) * sphere.EARTH_RADIUS_KM
 
 
 def problem(sites=20_000):

@@ -7,16 +7,19 @@ import pandas as pd
 
 from malbook import datasets, entomology, geostat
 
-from .. import scoring
+from ..coordinates import on_plane
 
-PEERS = {"NumPyro": "rufiji_numpyro", "PyMC with nutpie": "rufiji_nutpie"}
+PEERS = {
+    "glmmTMB": "rufiji_glmmtmb",
+    "GPBoost": "rufiji_gpboost",
+    "GPBoost with no zero inflation": "rufiji_gpboost_plain",
+}
 WEATHER = ["ndvi", "rain", "day_temperature", "night_temperature"]
 TERMS = entomology.Terms(covariates=[*WEATHER, "water_km"])
 VARIANCES = ["spatial_variance", "month_variance", "household_variance"]
 SCALARS = [*VARIANCES, "range_km", "autocorrelation", "dispersion"]
 KNOTS = 281
 RANGE_BOUNDS_KM = (1.0, 60.0)
-HINTS = 200
 
 
 def problem():
@@ -43,10 +46,11 @@ def problem():
         "month": month,
         "km": geostat.distances(homes, knots).to_numpy(),
         "knot_km": geostat.distances(knots).to_numpy(),
+        "plane_km": on_plane(homes),
+        "knot_plane_km": on_plane(knots),
         "nights": records["nights"].to_numpy(dtype=float),
         "caught": records["caught"].to_numpy(dtype=int),
         "log_range_bounds": np.log(RANGE_BOUNDS_KM),
-        "budget_seconds": 300,
     }
 
 
@@ -62,33 +66,6 @@ def prepare(problem):
     def job():
         result = fit(problem["records"], problem["knots"], **problem["run"])
         columns = ["coefficient", "zero_coefficient", *SCALARS]
-        draws = np.dstack([result.posterior[name] for name in columns])
-        return {"draws": draws, "fit": result}
+        return {"draws": np.dstack([result.posterior[name] for name in columns])}
 
     return job
-
-
-def hints(problem, ours):
-    """Restate some of our draws as the peers' models have them, with standardised effects."""
-    fit = ours["fit"]
-    chosen = np.linspace(0, fit.posterior.sizes["draw"] - 1, HINTS // 4).astype(int)
-    homes = problem["records"]["household"].drop_duplicates().astype(str).to_numpy()
-    both = fit.posterior.merge(fit.effects.sel(household=homes)).isel(draw=chosen)
-    d = {name: np.concatenate(values.to_numpy()) for name, values in both.items()}
-    spatial, temporal, own = (np.sqrt(d[name])[:, None] for name in VARIANCES)
-    roots = (np.linalg.cholesky(np.exp(-3 * problem["knot_km"] / km)) for km in d["range_km"])
-    knots = np.array(list(map(np.linalg.solve, roots, d["knot_effect"])))
-    e, gamma = d["month_effect"], d["autocorrelation"][:, None]
-    shocks = np.hstack([e[:, :1] * np.sqrt(1 - gamma**2), e[:, 1:] - gamma * e[:, :-1]])
-    same = ["coefficient", "zero_coefficient", *VARIANCES, "autocorrelation", "dispersion"]
-    starts = {name: d[name] for name in same} | {
-        "log_range": np.log(d["range_km"]),
-        "knots": knots / spatial,
-        "months": shocks / temporal,
-        "homes": d["household_effect"] / own,
-    }
-    return {"starts": starts}
-
-
-def discrepancy(problem, ours, theirs):
-    return scoring.between_samplers(ours, theirs)
