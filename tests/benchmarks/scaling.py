@@ -1,22 +1,32 @@
-"""Time each job at about the paper's size, and at ten times that. Samplers take a few steps."""
+"""Time each job at about the paper's size, and at ten times that."""
 
 import tempfile
-import warnings
 from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from malbook import datasets, geostat, io, struchiner
+from malbook import datasets, geostat, io, prevalence, struchiner
 from malbook._fields import conditioning as spatial
+from malbook._mcmc.running import bulk_ess
 from malbook.garki import fit_eir
 from malbook.struchiner import _kernels as delayed
 from malbook.struchiner import _smears
 
 from . import side
 from .compare import chosen_pairs
-from .pairs import exposure, garki, mali_fit, mali_map, ndiop, prevalence_many, rufiji
+from .pairs import (
+    exposure,
+    garki,
+    mali_fit,
+    mali_map,
+    ndiop,
+    prevalence_fit,
+    prevalence_many,
+    rufiji,
+)
 
 
 def scattered(places, copies, degrees):
@@ -88,19 +98,34 @@ def survey_rows(size):
 
 
 def mali_map_pixels(size):
-    """Map 100,000 pixels, or a million, with 20 draws."""
+    """Map 100,000 pixels, or a million, with 200 draws."""
     problem = mali_map.problem(rows=400 * size)
-    return lambda: {"map": mali_map.predict(problem, problem["fit"], 20).sizes["latitude"]}
+    return lambda: {"map": mali_map.predict(problem, problem["fit"], 200).sizes["latitude"]}
+
+
+def prevalence_pixels(size):
+    """Do the same from a fit to 400 surveys."""
+    surveys = prevalence_fit.problem()["surveys"]
+    fit = prevalence.fit(surveys, seed=1, progress=False)
+    axes = {"latitude": 100 * size, "longitude": 1000}
+    ends = surveys[list(axes)].agg(["min", "max"])
+    grid = xr.Dataset(coords={axis: np.linspace(*ends[axis], axes[axis]) for axis in axes})
+    return lambda: {
+        "map": prevalence.predict(fit, grid, draws=200, progress=False).sizes["latitude"]
+    }
 
 
 def rufiji_households(size):
-    """Set up two chains, and run each for 28 iterations."""
+    """Make the default fit of the paper's households, or of ten times as many among them."""
     problem = rufiji.problem()
     records = scattered(problem["records"], size, 0.002)
     records["household"] = records["household"].astype(str) + "/" + records["copy"].astype(str)
-    warnings.simplefilter("ignore")  # the chains have not converged
-    run = {"chains": 2, "tune": 20, "draws": 8}
-    return rufiji.prepare(problem | {"records": records, "run": run})
+    fit = rufiji.prepare(problem | {"records": records})
+
+    def job():
+        return {"notes": {"ess": round(bulk_ess(fit()["draws"]).min())}}
+
+    return job
 
 
 def prevalence_surveys(size):
@@ -119,6 +144,7 @@ JOBS = {
     "mali_map": [mali_map_pixels],
     "rufiji": [rufiji_households],
     "exposure": [exposure_pixels],
+    "prevalence_fit": [prevalence_pixels],
     "prevalence_many": [prevalence_surveys],
 }
 

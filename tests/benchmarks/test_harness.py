@@ -169,7 +169,7 @@ def test_make_says_what_the_r_peers_need(tmp_path):
 def test_a_side_runs_in_its_own_process():
     problem = garki.problem(scenarios=2)
     problem["capacity"][:] = 5
-    answer = side.run("peers.garki_numpy", problem)
+    answer = side.run("peers.garki_numpy", problem | {"once": True})
     assert garki.discrepancy(problem, garki.prepare(problem)(), answer) < 1
 
 

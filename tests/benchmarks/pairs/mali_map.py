@@ -44,10 +44,17 @@ def prepare(problem):
 
 
 def discrepancy(problem, ours, theirs):
-    """Compare each of the peer's maps with ours from that draw alone."""
+    """Compare each of the peer's maps with ours from that draw alone, and then our whole map.
+
+    That comes from a few draws that span the rest. One row of it is too small for that short cut.
+    """
     fits = (problem["fit"].isel(chain=[0], draw=[draw]) for draw in range(PEERS_DRAWS))
     maps = [predict(problem, fit, 1) for fit in fits]
     # One draw gives five evenly spaced normal quantiles, whose SD is short of 1.
     spread = ndtri(np.linspace(0.1, 0.9, 5)).std()
     expected = np.array([[each["mean"], each["sd"] / spread] for each in maps])
-    return scoring.between_values(expected, theirs["maps"], LOG_EIR_ERROR)
+    row = predict(problem | {"latitude": problem["latitude"][[50]]}, problem["fit"], DRAWS)
+    return max(
+        scoring.between_values(expected, theirs["maps"], LOG_EIR_ERROR),
+        scoring.between_values(ours["median"][[50]], row["median"].to_numpy(), LOG_EIR_ERROR),
+    )
