@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from malbook import _imports, _sources, datasets
-from malbook._site import notebooks, saved
+from malbook._site import kernel_start, notebooks, saved  # noqa: F401
 from malbook.classroom import _quick
 
 # The same examples on every run, and no deadline, because a first call may compile.

@@ -158,7 +158,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - square * (1 / 12 - square * (1 / 120 - square / 252))
 
 
-@part()
+@compiled()
 def gamma_terms(seen: Counts, r: float) -> tuple[float, float]:
     """Sum the part of the normaliser that depends on r, and its slope by log r."""
     value, by_r = 0.0, 0.0

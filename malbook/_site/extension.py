@@ -54,6 +54,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
 
 def _configure(app: Sphinx, config: Config) -> None:
     app.parallel = max(app.parallel, config.malbook_jobs)  # Jupyter Book has no option for it
+    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
+        numbering.parallel_read_safe = True  # it does not say so, but acts only after the reading
     config.nb_execution_mode = "off"  # the pages that MyST-NB gets have their outputs
     theme = config.html_theme_options
     if not theme.get("repository_url"):

@@ -31,6 +31,8 @@ LEFT_OUT = "The option --only left this chapter out."
 # The environment of a kernel. Notebooks run side by side, so linear algebra that took every core
 # would only crowd them.
 KERNEL = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# On Linux, keep freed arrays of up to 32 MB, since fresh pages take longer to get than to fill.
+KERNEL |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 KERNEL["PYTHONSTARTUP"] = str(Path(__file__).with_name("kernel_start.py"))
 
 LIST_MODULES = "__import__('sys').stdout.write(' '.join(__import__('sys').modules));"

@@ -9,6 +9,7 @@ import xarray as xr
 
 from malbook import _checks
 from malbook._fields import grids, sphere, summaries
+from malbook._fields.summaries import CACHED_NUMBERS
 from malbook._mcmc.running import Workers
 from malbook.entomology import _records
 from malbook.entomology._eir import DAYS_PER_MONTH, LIGHT_TRAP
@@ -90,19 +91,26 @@ def predict_eir(
         return _checks.DAYS_PER_YEAR * grouped.mean(axis=-2)
 
     def piece(cells: np.ndarray, rng: np.random.Generator) -> Any:
+        fields, points = {}, surface.points.iloc[cells]
+        for model in models:
+            field, sd = model.at_places(points, household_effects=household_effects)
+            if household_effects or model.space == "corrected":
+                field += sd * rng.standard_normal(sd.shape)
+            fields[model] = field[:, None].astype(np.float32)
+        step = CACHED_NUMBERS // (months * count) + 1
+        rows = (slice(first, first + step) for first in range(0, len(cells), step))
+        return sum(few(cells[r], {model: fields[model][r] for model in models}) for r in rows)
+
+    def few(cells: np.ndarray, fields: dict[Posterior, Any]) -> Any:
         eir = np.full((len(pairs) + 1, len(cells), months, count), trap_factor, np.float32)
         for species, pair in enumerate(pairs):
             for model in pair:
-                points = surface.points.iloc[cells]
-                field, sd = model.at_places(points, household_effects=household_effects)
-                if household_effects or model.space == "corrected":
-                    field += sd * rng.standard_normal(sd.shape)
-                eta = field[:, None].astype(np.float32) + in_time[model]
+                eta = fields[model] + in_time[model]
                 eir[species] *= model.response(eta, surface.at(cells, model.covariates))
                 if structural_zeros:
                     eir[species] *= model.not_structural(surface.at(cells, model.zero_covariates))
         eir[-1] = eir[:-1].sum(axis=0)
-        share = np.einsum("p,spmd->smd", surface.shares[cells], eir)
+        share = np.einsum("p,spmd->smd", surface.shares[cells], eir).astype(float)
         annual[..., cells] = _summarise(by_year(eir))
         daily[..., cells] = _summarise(eir)
         workers.advance(len(cells))
@@ -150,11 +158,17 @@ def _paired(fits: Mapping[str, tuple[Any, Any]], draws: int) -> list[list[Poster
 
 
 def _summarise(values: Any) -> Any:
-    """Turn species × places × times × draws into statistics × species × times × places."""
+    """Turn species × places × times × draws into statistics × species × times × places.
+
+    This spoils ``values``.
+    """
     values.sort(axis=-1)
     quantiles = summaries.sorted_quantiles(values, np.array([0.5, 0.025, 0.975]))
     median, *ends = np.moveaxis(quantiles, -1, 0)
-    return np.swapaxes([median, values.mean(axis=-1), values.std(axis=-1), *ends], -1, -2)
+    mean = values.mean(axis=-1)
+    values -= mean[..., None]
+    sd = np.sqrt(np.vecdot(values, values) / values.shape[-1])
+    return np.swapaxes([median, mean, sd, *ends], -1, -2)
 
 
 class _Surface:

@@ -1,5 +1,6 @@
 """Prevalence as a smooth function of log EIR, tabulated once and then interpolated."""
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -14,6 +15,7 @@ from malbook._broadcast import age_bands, labelled
 from malbook._checks import DAYS_PER_YEAR, Floats
 from malbook.garki import _kernels, _steps
 from malbook.garki._ages import in_steps
+from malbook.garki._kernels import Rates
 from malbook.garki._parameters import DEFAULTS, Parameters, per_step
 
 STEP_DAYS = 5
@@ -31,9 +33,18 @@ def tabulate(
     parameters: Parameters,
 ) -> Floats:
     """Return the prevalence of each band in its month (rows) at each of `LOG_EIR`."""
-    rates = per_step(parameters, STEP_DAYS)
-    pattern, in_month = _year(seasonality)
-    first, last = in_steps(age_from, age_to, STEP_DAYS)
+    season = None if seasonality is None else tuple(_by_day(seasonality))
+    return _tabulate(
+        *map(tuple, (age_from, age_to, months)), season, per_step(parameters, STEP_DAYS)
+    ).copy()
+
+
+@functools.lru_cache(8)  # simulated studies ask for the same bands again and again
+def _tabulate(
+    age_from: tuple, age_to: tuple, months: tuple, season: tuple | None, rates: Rates
+) -> Floats:
+    pattern, in_month = _year(season)
+    first, last = in_steps(np.array(age_from), np.array(age_to), STEP_DAYS)
     ages = int(last.max()) + 1
     used, month = np.unique(months, return_inverse=True)
 
@@ -57,10 +68,8 @@ def tabulate(
         return np.column_stack(list(pool.map(column, LOG_EIR)))
 
 
-def _year(seasonality: ArrayLike | None) -> tuple[Floats, Floats]:
-    """Return the EIR in each step relative to its mean, and each month's weights on the steps."""
-    if seasonality is None:
-        return np.ones(1), np.ones((13, 1))
+def _by_day(seasonality: ArrayLike) -> Floats:
+    """Check a seasonality, and give it for each day from 1 January."""
     if isinstance(seasonality, pd.Series) and set(seasonality.index) == set(range(1, 13)):
         seasonality = seasonality.sort_index()
     elif isinstance(seasonality, pd.Series) and isinstance(seasonality.index, pd.DatetimeIndex):
@@ -70,6 +79,14 @@ def _year(seasonality: ArrayLike | None) -> tuple[Floats, Floats]:
         by_day = by_day[MONTH_OF_DAY - 1]
     if by_day.shape != (DAYS_PER_YEAR,) or not by_day.any():
         raise ValueError("seasonality must hold 12 or 365 numbers from January on, not all zero")
+    return by_day
+
+
+def _year(season: tuple | None) -> tuple[Floats, Floats]:
+    """Return the EIR in each step relative to its mean, and each month's weights on the steps."""
+    if season is None:
+        return np.ones(1), np.ones((13, 1))
+    by_day = np.array(season)
     days = np.array([np.ones(DAYS_PER_YEAR), *(m == MONTH_OF_DAY for m in range(1, 13))])
     # A day's prevalence lies between those at the start of its step and of the next.
     ahead = np.arange(DAYS_PER_YEAR) % STEP_DAYS / STEP_DAYS
