@@ -5,7 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import numba
+import pytest
+
 from malbook import _compile
+from malbook._mcmc import running
 
 PROGRAM = """
 import warnings
@@ -58,3 +62,17 @@ def test_a_kernel_notices_a_change_to_one_in_another_file(tmp_path):
         (package / "inner.py").write_text(kernel.format("", number))
         assert int(subprocess.check_output(command, cwd=tmp_path, env=settings)) == number
     assert list(tmp_path.glob("cache/*/outer*.nbi"))
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_run_with_a_progress_bar_says_once_that_it_compiles(progress, capsys, monkeypatch):
+    monkeypatch.setattr(running._CompileNotice, "said", False)
+    kernel = numba.njit(lambda x: x + 1)
+    with running.Workers(progress):
+        kernel(1), kernel(1.0)
+    assert capsys.readouterr().err.count(running.COMPILING) == progress
+
+    monkeypatch.setattr(running._CompileNotice, "said", False)
+    with running.Workers(progress):
+        kernel(2)
+    assert running.COMPILING not in capsys.readouterr().err

@@ -1,14 +1,16 @@
 """What all the samplers share: threads, the progress bar, and the form of the result."""
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
+from numba.core import event
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -22,6 +24,9 @@ else:
 
 MAX_R_HAT = 1.02
 MIN_ESS = 400
+COMPILING = (
+    "The first run compiles the model, which takes some seconds. Later runs reuse the result."
+)
 
 LogDensity = Callable[[Floats], float]
 T = TypeVar("T")
@@ -35,6 +40,20 @@ class _Stopped(Exception):
     """Ends a worker's loop after the main thread was interrupted."""
 
 
+class _CompileNotice(event.Listener):
+    """Says why a first run is slow, when numba begins to compile."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not _CompileNotice.said:
+            _CompileNotice.said = True
+            tqdm.write(COMPILING, file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 class Workers:
     """A pool of threads with one progress bar, which Ctrl-C stops promptly."""
 
@@ -44,17 +63,20 @@ class Workers:
         self._bar = tqdm(disable=not progress, unit_scale=True, mininterval=0.5, leave=False)
         self._lock = threading.Lock()
         self._stopping = False
+        self._settings = ExitStack()
 
     def __enter__(self) -> Self:
         # The threads are ours. Linear algebra that started its own would only crowd them.
-        self._limits = threadpool_limits(1)
+        self._settings.enter_context(threadpool_limits(1))
+        if not self._bar.disable:
+            self._settings.enter_context(event.install_listener("numba:compile", _CompileNotice()))
         return self
 
     def __exit__(self, *error: object) -> None:
         self._stopping = True
         self._pool.shutdown(cancel_futures=True)
         self._bar.close()
-        self._limits.restore_original_limits()
+        self._settings.close()
 
     def begin(self, stage: str, total: int) -> None:
         """Start the bar afresh, for ``total`` units of work."""

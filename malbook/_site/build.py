@@ -51,7 +51,7 @@ def build(
         for name, notebook in chapters.items():
             (work / name).parent.mkdir(parents=True, exist_ok=True)
             (work / name).write_text(json.dumps(notebook), "utf-8")
-        config = settings.with_extension(config, executed=work, jobs=jobs)
+        config = settings.with_extension(config, executed=work)
         work.mkdir(exist_ok=True)
         (work / "_config.yml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
         html = _run_jupyter_book(book, work, quick)

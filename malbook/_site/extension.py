@@ -39,9 +39,8 @@ class BookProblem(SphinxError):
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Connect the extension."""
-    # `malbook build` names a folder of notebooks that it has already run, and a number of jobs.
+    # `malbook build` names a folder of notebooks that it has already run.
     app.add_config_value("malbook_executed", "", "")
-    app.add_config_value("malbook_jobs", 1, "")
     register_plugin("pybtex.style.formatting", "malbook", bibliography.Style, force=True)
     book = _Book()
     app.connect("config-inited", _configure, priority=100)
@@ -52,10 +51,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     return {"version": __version__, "parallel_read_safe": True, "parallel_write_safe": True}
 
 
-def _configure(app: Sphinx, config: Config) -> None:
-    app.parallel = max(app.parallel, config.malbook_jobs)  # Jupyter Book has no option for it
-    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
-        numbering.parallel_read_safe = True  # it does not say so, but acts only after the reading
+def _configure(_: Sphinx, config: Config) -> None:
     config.nb_execution_mode = "off"  # the pages that MyST-NB gets have their outputs
     theme = config.html_theme_options
     if not theme.get("repository_url"):

@@ -32,11 +32,11 @@ def for_jupyter_book(config: dict[str, Any], *, repository: str | None) -> dict[
     return config
 
 
-def with_extension(config: dict[str, Any], *, executed: Path, jobs: int) -> dict[str, Any]:
+def with_extension(config: dict[str, Any], *, executed: Path) -> dict[str, Any]:
     """Name the extension, if the book does not, and the folder of notebooks that have run."""
     sphinx = config["sphinx"] = config.get("sphinx") or {}
     values = sphinx["config"] = sphinx.get("config") or {}
-    values |= {"malbook_executed": str(executed), "malbook_jobs": jobs}
+    values["malbook_executed"] = str(executed)
     values.setdefault("include_patterns", ["chapters/**"])
     holder, key = (values, "extensions") if "extensions" in values else (sphinx, "extra_extensions")
     if EXTENSION not in (named := holder.get(key) or []):

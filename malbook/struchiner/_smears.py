@@ -68,11 +68,11 @@ def prepare(eir: Any, smears: pd.DataFrame) -> Data:
         raise ValueError("smears has several sites, so eir must be a table with a column for each")
     used, site = np.unique(site, return_inverse=True)
 
-    rows = pd.DataFrame({"site": site, "day": day, "examined": examined, "positive": positive})
-    pooled = rows.groupby(["site", "day"], as_index=False).sum()
+    cells, cell = np.unique(site * len(series) + day, return_inverse=True)
+    pooled = [*np.divmod(cells, len(series)), *(np.bincount(cell, n) for n in (examined, positive))]
     ways = -np.log1p(examined) - special.betaln(positive + 1, examined - positive + 1)
     return Data(
         np.array(series.to_numpy().reshape(len(series), -1).T[used, : day.max() + 1], order="C"),
-        np.array(pooled, dtype=float, order="C"),
+        np.column_stack(pooled),
         float(ways.sum()),
     )
