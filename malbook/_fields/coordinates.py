@@ -33,7 +33,7 @@ from malbook._fields.model import ABSENT, Model, Process, Weights
 from malbook._mcmc.running import Workers
 
 # At how many sets of scores `with_drift` measures the forces.
-PROBES = 8
+PROBES = 16
 
 
 def as_arrays(model: Model) -> Data:
@@ -74,7 +74,7 @@ def approximate(
     ``rows`` has each row's typical linear predictor, and its log likelihood's average slope
     and curvature. The priors' tables have nodes ``coarseness`` times their spacing apart.
     """
-    (eta, slope, curvature), centre, head = rows, head, density.with_log_sds(head, data)
+    (eta, slope, curvature), centre, head = rows, head, density.with_logs(head, data)
     precision, counts, r = np.maximum(curvature, 0), data.seen.counts, np.exp(head[LOG_R])
     totals = np.bincount(data.unit, precision)
     left = 1 / (1 / _own_variances(data, head) + totals)  # the variance of a unit's own effect
@@ -121,26 +121,31 @@ def approximate(
         roots = workers.map(partial(_root, process, inverse), process.nodes(coarseness))
         arrays = [singles(vectors), np.array(roots), strengths, pull, singles(coupling)]
         blocks.append(Block(*(np.require(each, requirements="C") for each in arrays)))
-    drift = np.zeros((len(head), len(totals) + design.shape[1]), np.float32)
+    drift = np.zeros((2, len(head), len(totals) + design.shape[1]), np.float32)
     return Target(data, Guess(*guess, centre, drift), tuple(blocks))
 
 
 def with_drift(target: Target, spread: Floats, rng: np.random.Generator) -> Target:
-    """Let the scores' means follow the head, which ranges by about ``spread`` in each entry.
+    """Let the scores follow the head, which ranges by about ``spread`` in each entry.
 
     Where the parabolas fall short, a change of the head leaves a force on the scores, and that
-    holds the head back. For a standard normal, the mean force is how far the mean has moved.
+    holds the head back. The force on a normal score is its precision times (mean - score), so
+    its values at +1 and -1 give both.
     """
     centre, drift = target.guess.centre, np.zeros_like(target.guess.drift)
-    scores = rng.standard_normal((PROBES // 2, drift.shape[1]))
+    scores = rng.choice([-1.0, 1.0], (PROBES // 2, drift.shape[2]))
+    scores = np.vstack([scores, -scores])
 
-    def force(head: Floats) -> Floats:
-        points = (density.evaluate(np.append(head, z), target) for z in [*scores, *-scores])
-        return np.mean([point.gradient[len(head) :] for point in points], axis=0)
+    def mean_and_log_sd(head: Floats) -> Floats:
+        points = (density.evaluate(np.append(head, z), target) for z in scores)
+        forces = np.array([point.gradient[len(head) :] for point in points])
+        precision = np.maximum(-np.mean(forces * scores, axis=0), 0.1)
+        return np.array([forces.mean(axis=0) / precision, -np.log(precision) / 2])
 
     for k in np.flatnonzero(spread):
         step = spread * (np.arange(len(centre)) == k)
-        drift[k] = singles((force(centre + step) - force(centre - step)) / (2 * spread[k]))
+        change = mean_and_log_sd(centre + step) - mean_and_log_sd(centre - step)
+        drift[:, k] = singles(np.where(np.isfinite(change), change, 0) / (2 * spread[k]))
     return target._replace(guess=target.guess._replace(drift=drift))
 
 
@@ -153,7 +158,7 @@ def position_of(point: Point, target: Target) -> Floats:
 
     data, guess = target.data, target.guess
     head = point.position[: ZEROS + len(data.zero_design)]
-    scores, head = [head], density.with_log_sds(head, data)
+    scores, head = [head], density.with_logs(head, data)
     earlier, factor = np.empty(0), density.say(head, guess)
     for b, block in enumerate(target.blocks):
         effects = point.effects[len(earlier) :][: len(block.pull)]
@@ -171,7 +176,8 @@ def position_of(point: Point, target: Target) -> Floats:
     pull = factors * np.bincount(data.unit, guess.pull - guess.precision * others)
     precision = factors * np.bincount(data.unit, guess.precision)
     position = np.concatenate([*scores, score(point.own / sds, sds, pull, precision)])
-    position[len(head) :] -= (position[: len(head)] - guess.centre) @ guess.drift
+    means, log_sds = (position[: len(head)] - guess.centre) @ guess.drift
+    position[len(head) :] = (position[len(head) :] - means) / np.exp(log_sds)
     return position
 
 

@@ -93,7 +93,8 @@ def decay(x: float) -> float:
     """Return exp(-x), to 12 digits, by a series for x / 1024 that is then squared ten times.
 
     Unlike a call to exp, this lets the compiler work on several numbers at once. Beyond 36
-    nothing is left, and smaller numbers would slow the products that follow.
+    nothing is left, and smaller numbers would slow the products that follow. Down to about -36,
+    a negative x is as good.
     """
     u = min(x, 36.0) * (-1 / 1024)
     y = 1 / 24 + u * (1 / 120 + u * (1 / 720 + u * (1 / 5040 + u * (1 / 40320))))

@@ -25,8 +25,8 @@ from malbook._fields.layout import (
 from malbook._fields.likelihood import every_count, gamma_terms
 from malbook._fields.steps import UNORDERED, inner
 
-# Where the own effects' SD may be zero, its log has a long tail. Then it is not that log which
-# moves, but a number that follows the log below this SD, and the SD itself above it.
+# The own SD and log(1 + 1/r) share out the counts' scatter, along a ridge that their logs would
+# bend. So the head holds numbers that follow those logs only below this size.
 KNEE = 0.1
 
 # numba compiles a function anew with all that it calls, so each level of calls costs seconds.
@@ -46,19 +46,34 @@ def _log_prior(standard: Floats, widths: Floats) -> float:
 
 
 @inner
-def log_own_sd(entry: float, sd_priors: Floats) -> tuple[float, float, float]:
-    """Return the log SD that the head's entry stands for, the Jacobian, and its log's slope."""
-    if sd_priors[OWN, 2] > 0:  # this prior keeps away from zero
-        return entry, 1.0, 0.0
+def _knee(entry: float) -> tuple[float, float, float]:
+    """Return the size that an entry stands for, its slope, and the slope of that slope's log."""
     x = (1 + entry) / KNEE
-    sd, rise = KNEE * np.logaddexp(0.0, x), 1 / (1 + np.exp(-x))
-    return np.log(sd), rise / sd, (1 - rise) / KNEE - rise / sd
+    rise = 1 / (1 + np.exp(-x))
+    return KNEE * np.logaddexp(0.0, x), rise, (1 - rise) / KNEE
 
 
-def with_log_sds(head: Floats, data: Data) -> Floats:
-    """Put the log of the own SD in its place."""
+@inner
+def _log_own_sd(entry: float, sd_priors: Floats) -> tuple[float, float, float]:
+    """Return the same for the log of the own SD."""
+    if sd_priors[OWN, 2] > 0:  # this prior keeps away from zero, and has a long tail above
+        return entry, 1.0, 0.0
+    sd, rise, bend = _knee(entry)
+    return np.log(sd), rise / sd, bend - rise / sd
+
+
+@inner
+def _log_r(entry: float) -> tuple[float, float, float]:
+    """Return the same for the log of the dispersion."""
+    scatter, rise, bend = _knee(entry)
+    r = 1 / np.expm1(scatter)
+    return np.log(r), -rise * (1 + r), bend - rise * r
+
+
+def with_logs(head: Floats, data: Data) -> Floats:
+    """Put the logs of the own SD and of r in their places."""
     logs = head.copy()
-    logs[OWN] = log_own_sd(head[OWN], data.sd_priors)[0]
+    logs[OWN], logs[LOG_R] = _log_own_sd(head[OWN], data.sd_priors)[0], _log_r(head[LOG_R])[0]
     return logs
 
 
@@ -143,14 +158,11 @@ def say(position: Floats, guess: Guess) -> float:
 
 
 @inline
-def _evaluate(position: Floats, data: Data, guess: Guess, blocks: tuple[Block, ...]) -> Point:
+def _evaluate(given: Floats, data: Data, guess: Guess, blocks: tuple[Block, ...]) -> Point:
     """Return the log posterior density of a position, up to a constant, and its gradient."""
-    given, position, head = position, position.copy(), len(guess.centre)
-    away = np.empty(head)
-    for k in range(head):  # the scores are measured from means that follow the head
-        away[k] = position[k] - guess.centre[k]
-    steps.add_times(away, guess.drift, position[head:])
-    position[OWN], stretch, by_stretch = log_own_sd(position[OWN], data.sd_priors)
+    (position, stretches), head = steps.follow(given, guess), len(guess.centre)
+    position[OWN], own_slope, own_bend = _log_own_sd(position[OWN], data.sd_priors)
+    position[LOG_R], r_slope, r_bend = _log_r(position[LOG_R])
     gradient = np.zeros(len(position))
     value = _hyperpriors(position, data, gradient)
     free = slice(head, -len(guess.elasticity))
@@ -175,9 +187,10 @@ def _evaluate(position: Floats, data: Data, guess: Guess, blocks: tuple[Block, .
         if b != COEFFICIENTS:
             gradient[b] += by_log_sd
             gradient[SPACE_SHAPE + b] += by_shape
-    gradient[OWN] = gradient[OWN] * stretch + by_stretch
-    steps.add_rows(guess.drift, gradient[head:], gradient)
-    return Point(given, value + rest + math.log(stretch), gradient, effects, own, eta)
+    gradient[OWN] = gradient[OWN] * own_slope + own_bend
+    gradient[LOG_R] = gradient[LOG_R] * r_slope + r_bend
+    value += math.log(-own_slope * r_slope) + steps.follow_back(given, guess, stretches, gradient)
+    return Point(given, value + rest, gradient, effects, own, eta)
 
 
 @inner

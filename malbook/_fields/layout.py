@@ -10,7 +10,7 @@ from malbook._fields.covariance import Singles
 from malbook._fields.likelihood import Counts
 from malbook._fields.model import Weights
 
-# The head of a position holds three SDs, two shapes as logits between their bounds, log r,
+# The head of a position stands for three SDs, two shapes (as logits between their bounds), log r,
 # and the coefficients of zero inflation. The scores of the blocks and of the units follow.
 SPACE, TIME, OWN, SPACE_SHAPE, TIME_SHAPE, LOG_R, ZEROS = range(7)
 COEFFICIENTS = 2  # the third block
@@ -51,7 +51,7 @@ class Guess(NamedTuple):
     own_variance: float  # at which the blocks were made
     slack: float  # how fast the blocks' precisions fall as that variance grows
     centre: Floats  # a typical head
-    drift: Singles  # how far the scores' means move, for each entry of the head, as it leaves that
+    drift: Singles  # how the scores' means, then their log SDs, change with each entry of the head
 
 
 class Target(NamedTuple):

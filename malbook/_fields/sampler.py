@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from malbook._checks import Floats
 from malbook._fields import coordinates, likelihood
-from malbook._fields.density import evaluate, trajectory, with_log_sds
+from malbook._fields.density import evaluate, trajectory, with_logs
 from malbook._fields.layout import (
     LOG_R,
     OWN,
@@ -19,6 +19,7 @@ from malbook._fields.layout import (
     TIME,
     TIME_SHAPE,
     ZEROS,
+    Data,
     Target,
 )
 from malbook._fields.model import ABSENT, Draw, Model
@@ -96,7 +97,7 @@ class Chain:
 
     def move(self) -> float:
         """Go on to the next draw, and return the mean chance that its proposals had."""
-        count = min(math.ceil(self.width - 0.6), MOST_TRAJECTORIES)
+        count = min(round(self.width), MOST_TRAJECTORIES)
         return sum(self._propose() for _ in range(count)) / count
 
     def _propose(self) -> float:
@@ -131,7 +132,7 @@ class Chain:
             steps.append(self.step)
             heads.append((self.point.position[:size], self.point.gradient[:size]))
             if i >= iterations // 3:
-                rows += _rows(self.model, self.point.eta, heads[-1][0])
+                rows += _rows(self.model, self.target.data, self.point.eta, heads[-1][0])
             workers.advance(1)
         self.step = float(np.median(steps[iterations // 3 :]))
         positions, gradients = np.swapaxes(heads[iterations // 3 :], 0, 1)
@@ -146,7 +147,7 @@ class Chain:
         """Give the state in the model's own terms."""
         head, effects = self.point.position[: len(self.metric)], self.point.effects
         knots, periods = (len(self.target.blocks[b].pull) for b in (SPACE, TIME))
-        scales = np.exp(with_log_sds(head, self.target.data)[:ZEROS])
+        scales = np.exp(with_logs(head, self.target.data)[:ZEROS])
         return Draw(
             coefficients=effects[knots + periods :],
             space=effects[:knots],
@@ -167,10 +168,11 @@ def tuned(
     model: Model, streams: list[np.random.Generator], iterations: int, workers: Workers
 ) -> list[Chain]:
     """Start the chains, and run them while they learn the coordinates and the steps."""
-    approximate = partial(coordinates.approximate, model, coordinates.as_arrays(model))
+    data = coordinates.as_arrays(model)
+    approximate = partial(coordinates.approximate, model, data)
     stops = sorted({0, *(round(share * iterations) for share in RENEWALS)})
     head = _first_head(model)
-    rows = _rows(model, _first_eta(model.counts), head)
+    rows = _rows(model, data, _first_eta(model.counts), head)
     target = approximate(head, rows, workers, COARSENESS if stops[-1] else 1)
     chains = [Chain(model, target, rng) for rng in streams]
 
@@ -234,7 +236,7 @@ def _in_use(model: Model) -> Any:
 
 def _first_head(model: Model) -> Floats:
     head = np.zeros(ZEROS + len(model.zero_sds))
-    head[[SPACE, TIME, OWN, SPACE_SHAPE]] = -0.2, -0.5, -0.3, 0.3
+    head[[SPACE, TIME, OWN, SPACE_SHAPE, LOG_R]] = -0.2, -0.5, -0.3, 0.3, -0.3
     head[ZEROS : ZEROS + 1] = -2
     return head
 
@@ -249,7 +251,7 @@ def _first_eta(seen: likelihood.Counts) -> Floats:
     return np.log(rate / (1 - rate) if seen.family == likelihood.BINOMIAL else rate)
 
 
-def _rows(model: Model, eta: Floats, head: Floats) -> Floats:
+def _rows(model: Model, data: Data, eta: Floats, head: Floats) -> Floats:
     """Return ``eta``, with the slope and the curvature of each row's log likelihood there."""
-    zero_logit, r = model.zero_logit(head[ZEROS:]), np.exp(head[LOG_R])
+    zero_logit, r = model.zero_logit(head[ZEROS:]), np.exp(with_logs(head, data)[LOG_R])
     return np.array([eta, *likelihood.every_count(model.counts, eta, zero_logit, r)[1:3]])

@@ -20,7 +20,7 @@ import numpy as np
 
 from malbook._checks import Floats
 from malbook._compile import part
-from malbook._fields.covariance import Singles
+from malbook._fields.covariance import Singles, decay
 from malbook._fields.layout import LOG_R, OWN, SPACE, Block, Data, Guess
 from malbook._fields.model import Weights
 
@@ -154,6 +154,33 @@ def add_times(vector: Floats, matrix: Singles, out: Floats) -> None:
             total[j] += weight * matrix[i, j]
     for j in range(len(total)):
         out[j] += total[j]
+
+
+@inner
+def follow(given: Floats, guess: Guess) -> tuple[Floats, Floats]:
+    """Move and stretch the scores as the head asks; also return the logs of the stretches."""
+    position, head, size = given.copy(), len(guess.centre), guess.drift.shape[2]
+    away, logs, scores = np.empty(head), np.zeros(size), position[head:]
+    for k in range(head):
+        away[k] = given[k] - guess.centre[k]
+    add_times(away, guess.drift[1], logs)
+    for k in range(size):
+        scores[k] *= decay(-logs[k])
+    add_times(away, guess.drift[0], scores)
+    return position, logs
+
+
+@inner
+def follow_back(given: Floats, guess: Guess, logs: Floats, gradient: Floats) -> float:
+    """Turn the ``gradient`` into that by the ``given`` position, and return the log Jacobian."""
+    scores, by_scores = given[len(guess.centre) :], gradient[len(guess.centre) :]
+    by_logs, total = np.empty(len(logs)), 0.0
+    add_rows(guess.drift[0], by_scores, gradient)
+    for k in range(len(logs)):
+        by_scores[k] *= decay(-logs[k])
+        by_logs[k], total = by_scores[k] * scores[k] + 1, total + logs[k]
+    add_rows(guess.drift[1], by_logs, gradient)
+    return total
 
 
 @inner

@@ -121,7 +121,8 @@ def test_density_is_the_plain_posterior_times_a_jacobian(family, smoothness):
             plain += process.log_prior(shape) - np.log(np.diag(root)).sum()
         plain += stats.norm.logpdf(draw.own, 0, draw.own_sd).sum()
         plain += stats.norm.logpdf(draw.coefficients, 0, model.coefficient_sds).sum()
-        plain += stats.norm.logpdf(head[5:], 0, [1, *model.zero_sds]).sum()
+        plain += stats.norm.logpdf([np.log(r), *head[6:]], 0, [1, *model.zero_sds]).sum()
+        plain += np.log((1 + r) * expit((1 + head[5]) / density.KNEE))
         plain += stats.halfnorm.logpdf([draw.space_sd, draw.own_sd]).sum() + head[0]
         plain += np.log(expit((1 + head[2]) / density.KNEE))
         plain += stats.invgamma.logpdf(draw.time_sd**2, 2) + 2 * head[1]
