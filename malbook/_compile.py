@@ -1,16 +1,22 @@
 """Compile kernels with numba, and keep them on disk for as long as their sources stand."""
 
 import ast
+import gc
 import hashlib
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
+from tqdm import tqdm
 
 ROOT = Path(__file__).parents[1]
+NOTICE = "The first run compiles the model, which takes some seconds. Later runs reuse the result."
 SHARED: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -35,6 +41,29 @@ def part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     itself. Called from Python, it runs as Python.
     """
     return register_jitable(**SHARED | options)
+
+
+def watched(*, aloud: bool) -> AbstractContextManager[None]:
+    """Make a context that hastens any compiling within it, and ``aloud`` says why it waits."""
+    return event.install_listener("numba:compile", _Watcher(aloud))
+
+
+class _Watcher(event.Listener):
+    """Pauses the garbage collector, which would take a tenth of numba's time."""
+
+    def __init__(self, aloud: bool) -> None:
+        self._aloud, self._was_collecting = aloud, list[bool]()
+
+    def on_start(self, _: event.Event) -> None:
+        if self._aloud:
+            self._aloud = False
+            tqdm.write(NOTICE, file=sys.stderr)
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._was_collecting and self._was_collecting.pop():
+            gc.enable()
 
 
 @cache

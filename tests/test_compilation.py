@@ -1,5 +1,6 @@
 """A second process finds every kernel in numba's cache, unless a source has changed."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -65,14 +66,15 @@ def test_a_kernel_notices_a_change_to_one_in_another_file(tmp_path):
 
 
 @pytest.mark.parametrize("progress", [True, False])
-def test_a_run_with_a_progress_bar_says_once_that_it_compiles(progress, capsys, monkeypatch):
-    monkeypatch.setattr(running._CompileNotice, "said", False)
+def test_a_run_with_a_progress_bar_says_once_that_it_compiles(progress, capsys):
     kernel = numba.njit(lambda x: x + 1)
     with running.Workers(progress):
         kernel(1), kernel(1.0)
-    assert capsys.readouterr().err.count(running.COMPILING) == progress
+        with pytest.raises(numba.TypingError):
+            kernel("text")
+    assert capsys.readouterr().err.count(_compile.NOTICE) == progress
+    assert gc.isenabled()
 
-    monkeypatch.setattr(running._CompileNotice, "said", False)
     with running.Workers(progress):
         kernel(2)
-    assert running.COMPILING not in capsys.readouterr().err
+    assert _compile.NOTICE not in capsys.readouterr().err

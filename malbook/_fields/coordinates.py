@@ -159,7 +159,7 @@ def position_of(point: Point, target: Target) -> Floats:
     data, guess = target.data, target.guess
     head = point.position[: ZEROS + len(data.zero_design)]
     scores, head = [head], density.with_logs(head, data)
-    earlier, factor = np.empty(0), density.say(head, guess)
+    earlier, factor = np.empty(0), density.say(head, guess.slack, guess.own_variance)
     for b, block in enumerate(target.blocks):
         effects = point.effects[len(earlier) :][: len(block.pull)]
         components = np.linalg.solve(block.vectors, effects)

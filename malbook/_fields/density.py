@@ -78,22 +78,24 @@ def with_logs(head: Floats, data: Data) -> Floats:
 
 
 @inner
-def _hyperpriors(position: Floats, data: Data, gradient: Floats) -> float:
-    """Return the log prior of the head, and the part of the likelihood that has only r."""
-    value, gradient[LOG_R] = gamma_terms(data.seen, math.exp(position[LOG_R]))
+def _hyperpriors(
+    position: Floats, sd_priors: Floats, shape_priors: Floats, normal_sds: Floats, gradient: Floats
+) -> float:
+    """Return the log prior of the head."""
+    value = 0.0
     for k in (SPACE, TIME, OWN):
-        prior, variance = data.sd_priors[k], math.exp(2 * position[k])
+        prior, variance = sd_priors[k], math.exp(2 * position[k])
         value += prior[0] * position[k] - prior[1] * variance - prior[2] / variance
         gradient[k] = prior[0] - 2 * prior[1] * variance + 2 * prior[2] / variance
     for k in (SPACE_SHAPE, TIME_SHAPE):
-        table = data.shape_priors[k - SPACE_SHAPE]
+        table = shape_priors[k - SPACE_SHAPE]
         node, share, slope = steps.locate(position[k], len(table))
         rise = table[node + 1] - table[node]
         value += table[node] + share * rise + math.log(slope)
         gradient[k] = rise * slope - math.tanh(position[k] / 2)
-    for k in range(LOG_R, LOG_R + len(data.normal_sds)):
-        value -= (position[k] / data.normal_sds[k - LOG_R]) ** 2 / 2
-        gradient[k] -= position[k] / data.normal_sds[k - LOG_R] ** 2
+    for k in range(LOG_R, LOG_R + len(normal_sds)):
+        value -= (position[k] / normal_sds[k - LOG_R]) ** 2 / 2
+        gradient[k] -= position[k] / normal_sds[k - LOG_R] ** 2
     return value
 
 
@@ -118,14 +120,17 @@ def _units(
         eta[i] += effects[knots + period[i]]
     steps.add_times(effects[terms:], data.design, eta)
     steps.add_times(position[ZEROS:], data.zero_design, zero_logit)
-    own, working = steps.own_effects(position, data, guess, lost, eta)
+    variance = math.exp(2 * position[OWN]) if data.has_own else 1e-100
+    own, working = steps.own_effects(position, unit, variance, guess, lost, eta)
     fits, by_eta, _, by_zero, by_log_r = every_count(
         data.seen, eta, zero_logit, math.exp(position[LOG_R])
     )
     value = _log_prior(working[0], working[1])
 
     # Back along the same steps, by the chain rule.
-    by_lost = steps.own_effects_back(position, data, guess, lost, working, by_eta, gradient)
+    by_lost = steps.own_effects_back(
+        position, unit, variance, guess, lost, working, by_eta, gradient
+    )
     by_effects, by_field, by_dispersion = np.zeros(len(effects)), np.zeros(len(lost)), 0.0
     for i in range(len(unit)):
         value, by_dispersion = value + fits[i], by_dispersion + by_log_r[i]
@@ -152,21 +157,24 @@ def block_prior(position: Floats, block: int) -> tuple[float, float]:
 
 
 @inner
-def say(position: Floats, guess: Guess) -> float:
+def say(position: Floats, slack: float, own_variance: float) -> float:
     """Return the factor on the blocks' pulls and precisions."""
-    return 1 / (1 + guess.slack * (math.exp(2 * position[OWN]) - guess.own_variance))
+    return 1 / (1 + slack * (math.exp(2 * position[OWN]) - own_variance))
 
 
 @inline
 def _evaluate(given: Floats, data: Data, guess: Guess, blocks: tuple[Block, ...]) -> Point:
     """Return the log posterior density of a position, up to a constant, and its gradient."""
-    (position, stretches), head = steps.follow(given, guess), len(guess.centre)
+    centre, drift = guess.centre, guess.drift
+    (position, stretches), head = steps.follow(given, centre, drift), len(centre)
     position[OWN], own_slope, own_bend = _log_own_sd(position[OWN], data.sd_priors)
     position[LOG_R], r_slope, r_bend = _log_r(position[LOG_R])
     gradient = np.zeros(len(position))
-    value = _hyperpriors(position, data, gradient)
+    value, gradient[LOG_R] = gamma_terms(data.seen, math.exp(position[LOG_R]))
+    value += _hyperpriors(position, data.sd_priors, data.shape_priors, data.normal_sds, gradient)
     free = slice(head, -len(guess.elasticity))
-    scores, by_scores, factor = position[free], gradient[free], say(position, guess)
+    scores, by_scores = position[free], gradient[free]
+    factor = say(position, guess.slack, guess.own_variance)
     components, effects = np.empty(len(scores)), np.zeros(len(scores))
     working = np.empty((6, len(scores)))
     for b in range(3):
@@ -189,7 +197,9 @@ def _evaluate(given: Floats, data: Data, guess: Guess, blocks: tuple[Block, ...]
             gradient[SPACE_SHAPE + b] += by_shape
     gradient[OWN] = gradient[OWN] * own_slope + own_bend
     gradient[LOG_R] = gradient[LOG_R] * r_slope + r_bend
-    value += math.log(-own_slope * r_slope) + steps.follow_back(given, guess, stretches, gradient)
+    value += math.log(-own_slope * r_slope) + steps.follow_back(
+        given, centre, drift, stretches, gradient
+    )
     return Point(given, value + rest, gradient, effects, own, eta)
 
 

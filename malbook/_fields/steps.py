@@ -21,7 +21,7 @@ import numpy as np
 from malbook._checks import Floats
 from malbook._compile import part
 from malbook._fields.covariance import Singles, decay
-from malbook._fields.layout import LOG_R, OWN, SPACE, Block, Data, Guess
+from malbook._fields.layout import LOG_R, OWN, SPACE, Block, Guess
 from malbook._fields.model import Weights
 
 # Long sums may be added up in any order, so that the compiler can work on several terms at once.
@@ -157,29 +157,31 @@ def add_times(vector: Floats, matrix: Singles, out: Floats) -> None:
 
 
 @inner
-def follow(given: Floats, guess: Guess) -> tuple[Floats, Floats]:
+def follow(given: Floats, centre: Floats, drift: Singles) -> tuple[Floats, Floats]:
     """Move and stretch the scores as the head asks; also return the logs of the stretches."""
-    position, head, size = given.copy(), len(guess.centre), guess.drift.shape[2]
+    position, head, size = given.copy(), len(centre), drift.shape[2]
     away, logs, scores = np.empty(head), np.zeros(size), position[head:]
     for k in range(head):
-        away[k] = given[k] - guess.centre[k]
-    add_times(away, guess.drift[1], logs)
+        away[k] = given[k] - centre[k]
+    add_times(away, drift[1], logs)
     for k in range(size):
         scores[k] *= decay(-logs[k])
-    add_times(away, guess.drift[0], scores)
+    add_times(away, drift[0], scores)
     return position, logs
 
 
 @inner
-def follow_back(given: Floats, guess: Guess, logs: Floats, gradient: Floats) -> float:
+def follow_back(
+    given: Floats, centre: Floats, drift: Singles, logs: Floats, gradient: Floats
+) -> float:
     """Turn the ``gradient`` into that by the ``given`` position, and return the log Jacobian."""
-    scores, by_scores = given[len(guess.centre) :], gradient[len(guess.centre) :]
+    scores, by_scores = given[len(centre) :], gradient[len(centre) :]
     by_logs, total = np.empty(len(logs)), 0.0
-    add_rows(guess.drift[0], by_scores, gradient)
+    add_rows(drift[0], by_scores, gradient)
     for k in range(len(logs)):
         by_scores[k] *= decay(-logs[k])
         by_logs[k], total = by_scores[k] * scores[k] + 1, total + logs[k]
-    add_rows(guess.drift[1], by_logs, gradient)
+    add_rows(drift[1], by_logs, gradient)
     return total
 
 
@@ -223,13 +225,13 @@ def spread_back(
 
 @inner
 def own_effects(
-    position: Floats, data: Data, guess: Guess, lost: Floats, eta: Floats
+    position: Floats, unit: np.ndarray, variance: float, guess: Guess, lost: Floats, eta: Floats
 ) -> tuple[Floats, Floats]:
     """Turn the units' scores into their own effects, and add those to ``eta``, the other terms.
 
     Also return the working. It is done in short loops, since only simple ones are vectorised.
     """
-    unit, elasticity, units = data.unit, guess.elasticity, len(lost)
+    elasticity, units = guess.elasticity, len(lost)
     own, working, scores = np.empty(units), np.zeros((6, units)), position[-units:]
     standard, widths, sds = working[0], working[1], working[2]
     pulls, precisions, factors = working[3], working[4], working[5]
@@ -238,7 +240,6 @@ def own_effects(
         precisions[unit[i]] += guess.precision[i]
     # A unit's precision follows the dispersion by a factor.
     change, spatial = guess.r / math.exp(position[LOG_R]) - 1, math.exp(2 * position[SPACE])
-    variance = math.exp(2 * position[OWN]) if data.has_own else 1e-100
     for h in range(units):
         factors[h], sds[h] = (
             1 / (1 + elasticity[h] * change),
@@ -257,7 +258,8 @@ def own_effects(
 @inner
 def own_effects_back(
     position: Floats,
-    data: Data,
+    unit: np.ndarray,
+    variance: float,
     guess: Guess,
     lost: Floats,
     working: Floats,
@@ -265,7 +267,7 @@ def own_effects_back(
     gradient: Floats,
 ) -> Floats:
     """Add to the ``gradient``, make ``by_eta`` that of the other terms, and return ``by_lost``."""
-    unit, elasticity, units = data.unit, guess.elasticity, len(lost)
+    elasticity, units = guess.elasticity, len(lost)
     standard, widths, sds = working[0], working[1], working[2]
     pulls, precisions, factors = working[3], working[4], working[5]
     scores, by_scores, spatial = position[-units:], gradient[-units:], math.exp(2 * position[SPACE])
@@ -285,7 +287,7 @@ def own_effects_back(
         by_pulls[h], by_lost[h] = by_pull * factors[h], by_square * spatial / 2
     for i in range(len(unit)):
         by_eta[i] -= by_pulls[unit[i]] * guess.precision[i]
-    gradient[OWN] += math.exp(2 * position[OWN]) * by_variance if data.has_own else 0.0
+    gradient[OWN] += variance * by_variance
     gradient[SPACE] += spatial * by_spatial
     gradient[LOG_R] += guess.r / math.exp(position[LOG_R]) * by_factors
     return by_lost

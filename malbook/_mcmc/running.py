@@ -1,7 +1,6 @@
 """What all the samplers share: threads, the progress bar, and the form of the result."""
 
 import os
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,11 +9,10 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
-from numba.core import event
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from malbook import _checks, _imports
+from malbook import _checks, _compile, _imports
 from malbook._checks import Floats
 
 if TYPE_CHECKING:
@@ -24,9 +22,6 @@ else:
 
 MAX_R_HAT = 1.02
 MIN_ESS = 400
-COMPILING = (
-    "The first run compiles the model, which takes some seconds. Later runs reuse the result."
-)
 
 LogDensity = Callable[[Floats], float]
 T = TypeVar("T")
@@ -38,20 +33,6 @@ class ConvergenceWarning(UserWarning):
 
 class _Stopped(Exception):
     """Ends a worker's loop after the main thread was interrupted."""
-
-
-class _CompileNotice(event.Listener):
-    """Says why a first run is slow, when numba begins to compile."""
-
-    said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not _CompileNotice.said:
-            _CompileNotice.said = True
-            tqdm.write(COMPILING, file=sys.stderr)
-
-    def on_end(self, _: event.Event) -> None:
-        pass
 
 
 class Workers:
@@ -68,8 +49,7 @@ class Workers:
     def __enter__(self) -> Self:
         # The threads are ours. Linear algebra that started its own would only crowd them.
         self._settings.enter_context(threadpool_limits(1))
-        if not self._bar.disable:
-            self._settings.enter_context(event.install_listener("numba:compile", _CompileNotice()))
+        self._settings.enter_context(_compile.watched(aloud=not self._bar.disable))
         return self
 
     def __exit__(self, *error: object) -> None:
