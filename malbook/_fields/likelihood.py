@@ -108,7 +108,10 @@ def every_count(
     bend of a link, as only the sampler's approximation uses it.
     """
     counts, rows = seen.counts, len(eta)
-    x, stretch = eta + seen.offsets, np.empty(0)
+    x, stretch = np.empty(rows), np.empty(0)
+    shift, extra = (math.log(r), r) if seen.family == NEGATIVE_BINOMIAL else (0.0, 0.0)
+    for i in range(rows):  # numba compiles such loops sooner than sums of arrays
+        x[i] = eta[i] + seen.offsets[i] - shift
     if len(seen.links):
         x, stretch = through(seen.links, seen.link, x)
     value, slope, curvature = np.empty(rows), np.empty(rows), np.empty(rows)
@@ -124,11 +127,11 @@ def every_count(
             curvature[i] = math.exp(x[i])
             value[i], slope[i] = counts[i] * x[i] - curvature[i], counts[i] - curvature[i]
     else:
-        x, n = (x, seen.sizes) if seen.family == BINOMIAL else (x - math.log(r), counts + r)
-        soft, share = softplus(x)
+        (soft, share), base = softplus(x), seen.sizes if seen.family == BINOMIAL else counts
         for i in range(rows):
-            value[i], slope[i] = counts[i] * x[i] - n[i] * soft[i], counts[i] - n[i] * share[i]
-            curvature[i] = n[i] * share[i] * (1 - share[i])
+            n = base[i] + extra
+            value[i], slope[i] = counts[i] * x[i] - n * soft[i], counts[i] - n * share[i]
+            curvature[i] = n * share[i] * (1 - share[i])
         if seen.family == NEGATIVE_BINOMIAL:
             for i in range(rows):
                 by_log_r[i] = -slope[i] - r * soft[i]
@@ -137,7 +140,9 @@ def every_count(
 
     by_zero = np.empty(len(zero_logit))
     soft, mixing = softplus(zero_logit)
-    either, chances = softplus(value[: len(zero_logit)] - zero_logit)
+    for i in range(len(zero_logit)):
+        by_zero[i] = value[i] - zero_logit[i]
+    either, chances = softplus(by_zero)
     for i in range(len(zero_logit)):
         # A zero has two explanations, and `chance` is the probability that it is the count's own.
         chance = 1.0 if counts[i] > 0 else chances[i]
