@@ -1,7 +1,22 @@
-"""Compare two samples of one posterior."""
+"""Sample a posterior with NumPyro, and compare two samples of it."""
 
 import arviz as az
 import numpy as np
+
+
+def by_nuts(model, draws):
+    import jax
+    import numpyro
+
+    def run(key):
+        nuts = numpyro.infer.NUTS(model, target_accept_prob=0.9)
+        chain = numpyro.infer.MCMC(nuts, num_warmup=400, num_samples=draws, progress_bar=False)
+        chain.run(key)
+        return chain.get_samples(group_by_chain=True)
+
+    # Compiling takes longer than sampling, so do it once for the whole run, and with little effort.
+    numpyro.enable_x64()
+    return jax.jit(run, compiler_options={"xla_backend_optimization_level": 1})(jax.random.key(1))
 
 
 def assert_same(ours, theirs):

@@ -13,7 +13,7 @@ from malbook._fields.covariance import EXPONENTIAL, Singles
 
 # Kriging changes so smoothly with the range that it is done only at nodes this far apart in
 # its log, and interpolated to each draw.
-RANGE_STEP = 0.2
+RANGE_STEP = 0.1
 WAVES = 512
 # Places are best asked about this many at a time, which keeps the work in the processor's cache.
 PIECE = 1000

@@ -1,13 +1,16 @@
 """What Sphinx, and each kernel of the build or the tests, runs first. It changes no result."""
 
 
-def _spare_the_collector() -> None:
+def _save_time() -> None:
     import atexit
     import gc
+    import sys
 
     # Python looks for cycles after every 700 new objects, and a figure makes millions.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # nor need it look once more at the end
+    # jsonschema would spend a second on this optional parser, which nbformat never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
-_spare_the_collector()
+_save_time()

@@ -13,10 +13,12 @@ from malbook._broadcast import age_bands
 from malbook._checks import Floats
 from malbook._fields import covariance, regression, summaries
 from malbook._fields.likelihood import LINK_GRID, through
-from malbook._fields.surfaces import RANGE_STEP, Surfaces
+from malbook._fields.surfaces import Surfaces
 from malbook.prevalence import _ages, _fitting, _model
 from malbook.prevalence._model import Settings
 
+# Ranges are rounded to this step in their log, so that many draws share one matrix.
+RANGE_STEP = 0.2
 # The mean over the nugget is tabulated for this many of its SDs, from this many points each.
 NUGGETS, QUADRATURE = 32, 24
 # Surveys that span more years than this are not mapped without a word about which year.
@@ -33,7 +35,6 @@ class Posterior:
         self.values = {name: np.concatenate(np.asarray(v))[chosen] for name, v in kept.items()}
         self.size, self.settings = len(chosen), settings
         if "knot_effect" in kept:
-            # Draws with the same range share one matrix, and one set of waves.
             ranges = np.exp(np.round(np.log(self.values["range_km"]) / RANGE_STEP) * RANGE_STEP)
             field = (self.values["knot_effect"], self.values["spatial_sd"] ** 2, ranges)
             self.field = Surfaces(knots, *field, settings.smoothness)

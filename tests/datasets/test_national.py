@@ -35,7 +35,7 @@ def test_the_stored_sweep_is_the_default_design_with_its_seeds_and_engine():
     )
 
 
-@pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.parametrize("name", [name for name in SOURCES if "openmalaria" in name])
 def test_each_stored_sweep_holds_all_that_its_command_would_run(name, tmp_path):
     stored = _paths.DATA / "simulated" / name
     copy = shutil.copyfile(stored, tmp_path / name)

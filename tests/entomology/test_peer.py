@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from malbook import entomology, geostat
-from tests.posteriors import assert_same
+from tests.posteriors import assert_same, by_nuts
 
 numpyro = pytest.importorskip("numpyro")
 jax = pytest.importorskip("jax")
@@ -79,11 +79,5 @@ def test_posterior_equals_numpyro(records, binomial):
     else:
         ours = entomology.fit_density(records, terms, zero_inflation="rain", **options).posterior
 
-    numpyro.enable_x64()
-    nuts = numpyro.infer.NUTS(plain_model(records, knots, binomial), target_accept_prob=0.9)
-    run = numpyro.infer.MCMC(nuts, num_warmup=400, num_samples=2000, progress_bar=False)
-    run.run(jax.random.key(1))
-    theirs = run.get_samples(group_by_chain=True)
-
     assert len(ours) == (6 if binomial else 8)
-    assert_same(ours, theirs)
+    assert_same(ours, by_nuts(plain_model(records, knots, binomial), 2000))

@@ -88,9 +88,8 @@ def test_interpolating_between_ranges_equals_kriging_at_each(smoothness):
     weights = np.linalg.solve(priors, between)
 
     field = Surfaces(knots, values[..., 0], np.ones(60), ranges, smoothness)
-    assert len(field.nodes) < 20
+    assert len(field.nodes) < 35
     means = np.sum(weights * values, axis=1)
-    error = 1e-3 if smoothness < 1 else 4e-3  # prevalence, which has smooth fields, needs none
-    np.testing.assert_allclose(field.means(points), means, atol=error)
+    np.testing.assert_allclose(field.means(points), means, atol=1e-4 if smoothness < 1 else 2e-3)
     left = 1 - np.sum(weights * between, axis=1)
-    np.testing.assert_allclose(field.variances_left(points), left, atol=error / 2)
+    np.testing.assert_allclose(field.variances_left(points), left, atol=2e-4)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from malbook import geostat, prevalence
-from tests.posteriors import assert_same
+from tests.posteriors import assert_same, by_nuts
 from tests.prevalence import simulated
 
 numpyro = pytest.importorskip("numpyro")
@@ -51,9 +51,5 @@ def test_posterior_equals_numpyro():
     options = {"covariates": "x", "priors": prevalence.Priors(range_km=150), "draws": 1500}
     ours = prevalence.fit(surveys, **options, **simulated.QUIET).posterior
 
-    numpyro.enable_x64()
-    nuts = numpyro.infer.NUTS(plain_model(surveys), target_accept_prob=0.9)
-    run = numpyro.infer.MCMC(nuts, num_warmup=400, num_samples=2500, progress_bar=False)
-    run.run(jax.random.key(1))
     assert len(ours) == 6
-    assert_same(ours, run.get_samples(group_by_chain=True))
+    assert_same(ours, by_nuts(plain_model(surveys), 2500))
