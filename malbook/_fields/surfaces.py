@@ -42,13 +42,14 @@ class Surfaces:
         """Krige the field from the knots."""
         return self._krige(points, self._weights)
 
-    def variances_left(self, points: Floats) -> Floats:
-        """Return the variance that the knots leave at each point."""
-        km, left = self._km_to(points), np.zeros((len(self.values), len(points)))
-        for (range_km, draws, shares), whitener in zip(self.nodes, self._whiteners, strict=True):
+    def moments(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the `means`, and the variance that the knots leave at each point."""
+        km, (means, left) = self._km_to(points), np.zeros((2, len(self.values), len(points)))
+        for k, (range_km, draws, shares) in enumerate(self.nodes):
             between = covariance.correlations(km, range_km, self.smoothness)
-            left[draws] += np.outer(shares, 1 - covariance.explained(whitener, between))
-        return np.maximum(left, 0) * self.variances[:, None]
+            means[draws] += self._weights[k] @ between
+            left[draws] += np.outer(shares, 1 - covariance.explained(self._whiteners[k], between))
+        return means, np.maximum(left, 0) * self.variances[:, None]
 
     def joint(self, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         """Draw whole surfaces, as a function that gives their values at any points.

@@ -86,7 +86,8 @@ class Posterior:
             return field, np.sqrt(variance)
         points = sphere.on_sphere(sphere.as_table(places, "places"))
         if self.space == "corrected":
-            variance += self.field.variances_left(points).T
+            means, left = self.field.moments(points)
+            return means.T, np.sqrt(variance + left.T)
         return self.field.means(points).T, np.sqrt(variance)
 
     def response(self, eta: Any, covariates: Any) -> Any:

@@ -69,8 +69,8 @@ class Posterior:
         """Return the mean and the SD of the linear predictor in each draw."""
         variances = np.zeros_like(trend) + nugget * self.values["nugget_sd"][:, None] ** 2
         if "knot_effect" in self.values:
-            trend = trend + self.field.means(points)
-            variances += self.field.variances_left(points)
+            means, left = self.field.moments(points)
+            trend, variances = trend + means, variances + left
         return trend, np.sqrt(variances)
 
     def joint(

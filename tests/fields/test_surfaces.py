@@ -47,7 +47,7 @@ def test_joint_draws_have_the_conditional_mean_and_covariance(smoothness, range_
     ranges = range_km * (1 + 1e-6 * (np.arange(count) % 10))  # ten sets of waves, as in a fit
     field = Surfaces(knots, np.tile(values, (count, 1)), np.full(count, 4), ranges, smoothness)
     np.testing.assert_allclose(field.means(points)[0], weights @ values, atol=2e-3)
-    np.testing.assert_allclose(field.variances_left(points)[0], np.diag(left), rtol=0.01, atol=1e-4)
+    np.testing.assert_allclose(field.moments(points)[1][0], np.diag(left), rtol=0.01, atol=1e-4)
 
     draws = field.joint(np.random.default_rng(3))(points)
     sds = np.sqrt(np.diag(left))
@@ -91,5 +91,6 @@ def test_interpolating_between_ranges_equals_kriging_at_each(smoothness):
     assert len(field.nodes) < 35
     means = np.sum(weights * values, axis=1)
     np.testing.assert_allclose(field.means(points), means, atol=1e-4 if smoothness < 1 else 2e-3)
+    np.testing.assert_array_equal(field.moments(points)[0], field.means(points))
     left = 1 - np.sum(weights * between, axis=1)
-    np.testing.assert_allclose(field.variances_left(points), left, atol=2e-4)
+    np.testing.assert_allclose(field.moments(points)[1], left, atol=2e-4)
