@@ -135,12 +135,12 @@ def least_squares(white: Floats, coefficient_sd: float) -> Floats:
     return R
 
 
-def spanning_rows(table: Floats, tolerance: float) -> tuple[list[int], Floats]:
+def spanning_rows(table: Floats, tolerance: float) -> tuple[list[int], Any]:
     """Choose rows of which the others are weighted sums, to within ``tolerance`` everywhere.
 
     Also return the weights. Each next row is the one that those before it explain worst.
     """
-    left, chosen = table.copy(), []
+    left, chosen = table.copy(), list[int]()
     while not chosen or np.abs(left).max() > tolerance:
         chosen.append(int(np.abs(left).max(axis=1).argmax()))
         worst = left[chosen[-1]] / np.linalg.norm(left[chosen[-1]])

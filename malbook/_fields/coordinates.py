@@ -119,7 +119,7 @@ def approximate(
             part = slice(start, start := start + len(earlier.pull))
             coupling[:, part] = coupling[:, part] @ earlier.vectors
         roots = workers.map(partial(_root, process, inverse), process.nodes(coarseness))
-        arrays = [singles(vectors), np.array(roots), strengths, pull, singles(coupling)]
+        arrays: Any = [singles(vectors), np.array(roots), strengths, pull, singles(coupling)]
         blocks.append(Block(*(np.require(each, requirements="C") for each in arrays)))
     drift = np.zeros((2, len(head), len(totals) + design.shape[1]), np.float32)
     return Target(data, Guess(*guess, centre, drift), tuple(blocks))
