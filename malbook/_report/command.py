@@ -62,7 +62,7 @@ def _make(options: Namespace, interrupts: Interrupts) -> None:
     read = inputs.read(options, log)
 
     step(f"Fitting {len(read.surveys):,} rows at {len(read.places):,} places, with seed {seed}")
-    log.say("The first run on a computer also compiles the model, which takes about 25 seconds.")
+    log.say("The first run on a computer also compiles the model, which takes about 15 seconds.")
     if min(len(read.places), options.knots) > SLOW_KNOTS:
         log.say("So many places take minutes. Fewer --knots, or --folds, would be quicker.")
     fit = analysis.fit(read, options, seed, log)
