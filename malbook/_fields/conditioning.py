@@ -118,7 +118,7 @@ def least_squares(white: Floats, coefficient_sd: float) -> Floats:
     """
     p, n = len(white) - 1, white.shape[1]
     rows, R = np.zeros((p + 1, n + p)), np.zeros((p + 1, p + 1))
-    # This is Gram and Schmidt's method. numba takes four seconds to compile NumPy's QR.
+    # This is Gram and Schmidt's method. numba takes seconds to compile NumPy's QR.
     for k in range(p + 1):
         row = rows[k]
         for i in range(n):
@@ -129,9 +129,12 @@ def least_squares(white: Floats, coefficient_sd: float) -> Floats:
             overlap = 0.0
             for i in range(n + p):
                 overlap += rows[j, i] * row[i]
-            R[j, k] = overlap / R[j, j] if j < k else math.sqrt(overlap)
-            for i in range((n + p) * (j < k)):
-                row[i] -= R[j, k] / R[j, j] * rows[j, i]
+            if j == k:
+                R[k, k] = math.sqrt(overlap)
+            else:
+                R[j, k] = overlap / R[j, j]
+                for i in range(n + p):
+                    row[i] -= R[j, k] / R[j, j] * rows[j, i]
     return R
 
 

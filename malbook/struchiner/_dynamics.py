@@ -179,10 +179,8 @@ def _solve(eir: pd.Series, thetas: Floats, lapse: LapseRule, steps_per_day: int)
     """Return an array of parameter sets by days by `COLUMNS`."""
     _checks.whole_numbers(steps_per_day, "steps_per_day", minimum=1)
     bites, printed = eir.to_numpy(copy=True), is_printed(lapse)
-    out, solved = (
-        np.empty((len(thetas), len(bites), len(COLUMNS))),
-        np.empty((len(bites), len(_kernels.OUTPUTS))),
-    )
+    out = np.empty((len(thetas), len(bites), len(COLUMNS)))
+    solved = np.empty((len(bites), len(_kernels.OUTPUTS)))
     Y2, z1, z2 = (solved[:, COLUMNS.index(name)] for name in ("Y2", "z1", "z2"))
     for theta, rows in zip(thetas, out, strict=True):
         _kernels.solve(theta, bites, int(steps_per_day), printed, solved)
