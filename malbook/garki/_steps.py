@@ -19,9 +19,9 @@ def require_a_year(series: pd.Series | pd.DataFrame, name: str) -> None:
 
 def step_means(by_day: Floats, step_days: int) -> Floats:
     """Average rows of days over each step. The last step may have fewer days."""
-    whole = len(by_day) - len(by_day) % int(step_days)
-    means = by_day[:whole].reshape(-1, int(step_days), *by_day.shape[1:]).mean(axis=1)
-    return means if whole == len(by_day) else np.append(means, [by_day[whole:].mean(axis=0)], 0)
+    starts = np.arange(0, len(by_day), int(step_days))
+    lengths = np.diff(starts, append=len(by_day))
+    return (np.add.reduceat(by_day, starts).T / lengths).T
 
 
 def interpolate_days(by_step: Floats, step_days: int, days: int) -> Floats:
