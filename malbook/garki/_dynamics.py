@@ -74,9 +74,9 @@ def simulate(
     _steps.require_a_year(series, "capacity")
     values = series.to_numpy().reshape(len(series), -1)
     lag = _lag_days(sporogony_days, series.index, values)
-    run = _run(series, values, lag, np.zeros_like(values), step_days, parameters, max_years)
+    run = _run(series, values, lag, np.zeros_like(lag), step_days, parameters, max_years)
 
-    extinct = np.ravel(run["prevalence"].iloc[0]) == 0
+    extinct = run.to_numpy()[0, : values.shape[1]] == 0  # prevalence comes first
     later = values[DAYS_PER_YEAR:, extinct]
     threshold = threshold_capacity(step_days=step_days, parameters=parameters)
     if later.size and later.mean(axis=0).max() > threshold:
@@ -113,7 +113,7 @@ def simulate_from_eir(
     series = _checks.daily_eir(eir)
     _steps.require_a_year(series, "eir")
     values = series.to_numpy().reshape(len(series), -1)
-    none = np.zeros_like(values)
+    none = np.zeros((len(values), 1))
     return _run(series, none, none, values, step_days, parameters, max_years)
 
 
@@ -135,7 +135,7 @@ def _lag_days(sporogony_days: Any, index: pd.Index, capacity: Floats) -> Floats:
             "from daily_from_seasons, pass triangular=False there",
             stacklevel=3,
         )
-    return np.broadcast_to(np.minimum(lag, DAYS_PER_YEAR)[:, None], capacity.shape)
+    return np.minimum(lag, DAYS_PER_YEAR)[:, None]
 
 
 def _run(
@@ -147,22 +147,19 @@ def _run(
     parameters: Parameters,
     max_years: int,
 ) -> pd.DataFrame:
-    """Run every column of the arrays of days by scenarios, and label them like ``like``."""
+    """Run arrays of days by scenarios, or of one column for all, and label them like ``like``."""
     rates = per_step(parameters, step_days)
     _checks.numbers(max_years, "max_years", minimum=1)
-    days, scenarios = capacity.shape
+    days, scenarios = np.broadcast_shapes(capacity.shape, eir.shape)
+
+    def by_step(by_day: Floats) -> Floats:
+        means = _steps.step_means(by_day, step_days).T
+        return np.broadcast_to(means, (scenarios, means.shape[1])).copy()
 
     # A step's lag is that of its average bite: cold days without capacity do not count.
-    weight = capacity + 1e-30
-    lag = _steps.step_means(weight * lag_days, step_days) / _steps.step_means(weight, step_days)
-    inputs = [
-        np.ascontiguousarray(by_step.T)
-        for by_step in (
-            _steps.step_means(capacity, step_days),
-            lag / step_days,
-            _steps.step_means(eir, step_days),
-        )
-    ]
+    weight = capacity + 1e-30 if np.ptp(lag_days) else np.ones((days, 1))
+    lag = by_step(weight * lag_days) / by_step(weight) / step_days
+    inputs = by_step(capacity), lag, by_step(eir)
     out = np.empty((len(COLUMNS), scenarios, days))
 
     def run_batch(first: int) -> None:

@@ -1,7 +1,7 @@
 """Compiled loops of the Garki model. Time is counted in steps, and rates are per step.
 
-A ``state`` is a flat array: the seven compartments, then the infections of nonimmune
-people in each of the last N steps (oldest first), then the same for immune people.
+A ``state`` is a flat array: the seven compartments, then a queue with a pair for each of the
+last N steps, oldest first: the infections of nonimmune people, and those of immune people.
 """
 
 import math
@@ -27,6 +27,7 @@ MOST_LEAPING_YEARS = 100
 ENDEMIC = 1e-4
 # Up to x = 1, x / (exp(x) - 1) is -x/2 plus this series in x², to 12 digits. Highest power first.
 BERNOULLI = tuple(special.bernoulli(14)[k] / math.factorial(k) for k in range(14, -1, -2))
+LOG2_E = math.log2(math.e)
 
 # The compiler may turn a division by a constant into a product.
 FAST = {"arcp", "contract"}
@@ -44,6 +45,7 @@ class Rates(NamedTuple):
     r1: float
     r2: float
     prepatent: int
+    survival: float  # through those steps
     g: float
     window_days: float
     q1: float
@@ -53,8 +55,8 @@ class Rates(NamedTuple):
 
 @inner
 def expm1(x: float) -> float:
-    """Return exp(x) - 1, by the quicker way wherever that keeps 13 digits."""
-    return math.exp(x) - 1 if abs(x) > 0.002 else math.expm1(x)
+    """Return exp(x) - 1. A power of two is the quickest way, wherever it keeps 13 digits."""
+    return np.exp2(x * LOG2_E) - 1 if abs(x) > 0.002 else math.expm1(x)
 
 
 @inner
@@ -62,7 +64,7 @@ def recovery(h: float, r: float) -> float:
     """Return the rate of clearing the last of several infections, h / (exp(h/r) - 1)."""
     x = h * (1 / r)
     if x > 1:
-        return h / (math.exp(x) - 1)
+        return h / expm1(x)
     even = 0.0
     for coefficient in BERNOULLI:
         even = even * x**2 + coefficient
@@ -103,15 +105,13 @@ def newborns(p: Rates) -> Floats:
 def advance(state: Floats, h: float, R1: float, R2: float, delta: float, p: Rates) -> None:
     """Apply the seven difference equations once, in place."""
     x1, x3, y1, y2, y3 = state[X1], state[X3], state[Y1], state[Y2], state[Y3]
-    n = p.prepatent
+    queue, survival = state[QUEUE:], p.survival if delta else 1.0
 
-    # New infections join the back of each queue, and push those of N steps ago off the front.
-    patent, patent_immune, survival = h * x1, h * x3, 1.0
-    for i in range(QUEUE + n - 1, QUEUE - 1, -1):
-        patent, state[i] = state[i], patent
-        patent_immune, state[i + n] = state[i + n], patent_immune
-        survival *= 1 - delta
-    patent, patent_immune = survival * patent, survival * patent_immune
+    # The infections of N steps ago leave the front of the queue, and new ones join the back.
+    patent, patent_immune = survival * queue[0], survival * queue[1]
+    for i in range(2 * p.prepatent - 2):
+        queue[i] = queue[i + 2]
+    queue[-2], queue[-1] = h * x1, h * x3
 
     state[X1] += delta + R1 * y2 - (h + delta) * x1
     state[X3] += R2 * y3 - (h + delta) * x3

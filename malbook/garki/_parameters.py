@@ -85,14 +85,16 @@ def per_step(parameters: Parameters, step_days: int) -> Rates:
                 f"{name} is {rate:g} a day, which with deaths would take more than everyone "
                 f"out of a compartment in one {step_days}-day step; lower it or step_days"
             )
+    delta, prepatent = float(p.birth_death_rate * step_days), int(p.prepatent_days // step_days)
     return Rates(
         step_days=float(step_days),
-        delta=float(p.birth_death_rate * step_days),
+        delta=delta,
         alpha1=float(p.infectivity_loss_rate * step_days),
         alpha2=float(p.immunity_rate * step_days),
         r1=float(p.recovery_rate * step_days),
         r2=float(p.immune_recovery_rate * step_days),
-        prepatent=int(p.prepatent_days // step_days),
+        prepatent=prepatent,
+        survival=(1 - delta) ** prepatent,
         g=float(p.susceptibility),
         window_days=float(p.window_days),
         q1=float(p.detect_infectious),
