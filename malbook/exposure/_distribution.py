@@ -123,8 +123,8 @@ def eir_distribution(
             share[at][:, i], bites[at][:, i] = binned
     share[np.isnan(infected)] = np.nan
 
-    assigned = pixels.region >= 0
-    totals = np.bincount(pixels.region[assigned], pixels.people[assigned], len(pixels.names))
+    sums = np.bincount(pixels.region.ravel() + 1, pixels.people.ravel(), len(pixels.names) + 1)
+    unassigned, totals = sums[0], sums[1:]
     if no_data == "raise":
         _refuse_gaps(pd.Series(totals * missing.mean(axis=1), pixels.names))
 
@@ -138,7 +138,7 @@ def eir_distribution(
             "no_data": (dims[:2], missing),
             "prevalence": (dims[:2], infected),
             "e14": (("region", "scenario"), coverage),
-            "unassigned": pixels.people[~assigned].sum(),
+            "unassigned": unassigned,
         },
         {"region": pixels.names.to_numpy(), "scenario": scenarios, "variant": list(curves)},
     ).assign_coords(lower=("bin", lower), upper=("bin", upper))
@@ -211,11 +211,8 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 def _merge(sums: Floats, thresholds: Floats, fewer: Floats) -> Floats:
     """Add up the last axis, of intervals between ``thresholds``, into wider intervals."""
-    target = np.append(0, np.searchsorted(fewer, thresholds, "right"))
-    starts = np.flatnonzero(np.diff(target, prepend=-1))
-    merged = np.zeros((*sums.shape[:-1], len(fewer) + 1))
-    merged[..., target[starts]] = np.add.reduceat(sums, starts, axis=-1)
-    return merged
+    starts = np.r_[0, np.searchsorted(thresholds, fewer) + 1, sums.shape[-1]]
+    return np.where(starts[1:] > starts[:-1], np.add.reduceat(sums, starts[:-1], axis=-1), 0)
 
 
 def _method_a(

@@ -47,7 +47,7 @@ def line_up(prevalence: Any, population: Any, regions: Any) -> Pixels:
     rule = "a number in every pixel of a region; if nobody lives there, use .fillna(0)"
     _checks.require(~gaps | (codes < 0), people, "population", rule)
     people = _checks.numbers(np.where(gaps, 0, people), "population")
-    if not people[codes >= 0].any():
+    if not people.any(where=codes >= 0):
         raise ValueError("nobody lives in any region: check population and regions")
     return Pixels(prevalence, people, codes, names)
 
@@ -94,7 +94,8 @@ def _on_pixels(layer: xr.DataArray, name: str, like: xr.DataArray, dims: list[An
             "they must be the same, but for one called 'draw' in prevalence"
         )
     for dim in dims:
-        if _same(layer[dim], like[dim]):
+        unlabelled = dim not in {*layer.coords, *like.coords}
+        if layer.sizes[dim] == like.sizes[dim] if unlabelled else _same(layer[dim], like[dim]):
             continue
         layer = layer.isel({dim: slice(None, None, -1)})  # north up against south up
         if dim not in layer.coords or not _same(layer[dim], like[dim]):

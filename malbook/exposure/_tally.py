@@ -60,7 +60,7 @@ def _jobs(pixels: Pixels) -> Iterator[tuple[xr.DataArray, Floats, NDArray[np.int
         block = {dim: slice(*pair) for dim, pair in zip(cuts, ends, strict=True)}
         where = tuple(block.get(dim, slice(None)) for dim in dims)
         people, region = pixels.people[where], pixels.region[where]
-        if people[region >= 0].any():
+        if people.any(where=region >= 0):
             yield prevalence.isel(block), people, region, {k: v.start for k, v in block.items()}
 
 
