@@ -172,6 +172,11 @@ class _World:
             own = convolve(image, spectrum) + table["household_variance"] * per_home
             return own + (in_time @ np.bincount(self.month, slopes))[:, None]
 
+        places = (axis[self.household].astype(np.int16) for axis in self.cell)
+        among = fft.irfft2(spectrum)[*(axis[:, None] - axis for axis in places)]  # the visits
+        among += table["household_variance"] * (self.household[:, None] == self.household)
+        among += in_time[self.month][:, self.month]
+
         def blind_draw() -> Floats:
             eta = self.regression(table)
             eta += convolve(self.rng.standard_normal(kernel.shape), np.sqrt(spectrum))
@@ -184,10 +189,9 @@ class _World:
             gap, slopes = mismatch(self.at_visits(eta))
             if np.abs(gap).max() < 0.005:
                 return eta
-            directions = np.array([covariance_with(row) for row in slopes])
-            response = slopes @ np.transpose([self.at_visits(each) for each in directions])
+            response = slopes @ among @ slopes.T
             damping = 0.1 * np.abs(gap).max() * np.diag(np.diag(response))
-            step = np.tensordot(np.linalg.solve(response + damping, -gap), directions, 1)
+            step = covariance_with(np.linalg.solve(response + damping, -gap) @ slopes)
             eta += step / max(1, np.abs(step).max())
         raise RuntimeError("the simulation could not be matched to the paper; try another seed")
 
