@@ -98,15 +98,21 @@ class Posterior:
             curve = np.abs(sds[:, None] - nodes).argmin(axis=1)
             z, weights = roots_hermitenorm(QUADRATURE)
             eta = LINK_GRID[:, None] + np.multiply.outer(nodes, z)[:, None]
-            means = in_bands(curves, np.zeros(1, np.intp), eta) @ (weights / weights.sum())
+            means = expit(in_bands(curves, np.zeros(1, np.intp), eta)) @ (weights / weights.sum())
             curves = logit(means.clip(1e-300, 1 - 1e-15))
-        return lambda eta: in_bands(curves, curve, eta.reshape(-1, self.size)).reshape(eta.shape)
+
+        def prevalence(eta: Floats) -> Floats:
+            logits = in_bands(curves, curve, eta.reshape(-1, self.size)).reshape(eta.shape)
+            # Single precision is ample for a map, and quicker both here and to sort.
+            return 1 / (1 + np.exp(-np.maximum(logits, -80, dtype=np.float32)))
+
+        return prevalence
 
 
 def in_bands(curves: Floats, curve: np.ndarray, eta: Floats) -> Floats:
-    """Return the prevalence at each linear predictor. ``curve`` broadcasts against ``eta``."""
+    """Return the logit of prevalence at each ``eta``, against which ``curve`` broadcasts."""
     which = np.broadcast_to(curve, eta.shape).flatten()
-    return expit(through(curves, which, eta.ravel())[0]).reshape(eta.shape)
+    return through(curves, which, eta.ravel())[0].reshape(eta.shape)
 
 
 class Question(NamedTuple):

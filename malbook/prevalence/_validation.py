@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from malbook import _checks
 from malbook._checks import Floats
@@ -101,7 +102,7 @@ def _score(posterior: Posterior, rows: Rows, level: float) -> pd.DataFrame:
     links, link = _ages.links(rows.age_from, rows.age_to, posterior.settings.age_curve)
 
     def chance(eta: Floats, some: slice) -> Floats:
-        return in_bands(links, link[some, None], eta)
+        return expit(in_bands(links, link[some, None], eta))
 
     return validation.binomial_scores(rows.positive, rows.examined, means, sds, chance, level)
 
