@@ -180,5 +180,5 @@ def normaliser(seen: Counts, r: float) -> Floats:
     counts, sizes = seen.counts, seen.sizes
     if seen.family == BINOMIAL:
         return gammaln(sizes + 1) - gammaln(counts + 1) - gammaln(sizes - counts + 1)
-    rising = gammaln(counts + r) - gammaln(r) if seen.family == NEGATIVE_BINOMIAL else 0
-    return rising - gammaln(counts + 1)
+    rising = gammaln(seen.distinct + r) - gammaln(r) if seen.family == NEGATIVE_BINOMIAL else 0
+    return (rising - gammaln(seen.distinct + 1))[np.searchsorted(seen.distinct, counts)]
