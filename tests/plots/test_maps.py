@@ -55,7 +55,7 @@ def test_saving_a_map_downloads_nothing(monkeypatch, tmp_path):
     monkeypatch.setattr(socket, "socket", refuse)
 
     figure, ax = plots.maps("Mali")
-    datasets.mali_covariates()["ndvi"].plot(ax=ax)
+    datasets.mali_covariates()["ndvi"][::10, ::10].plot(ax=ax)
     for kind in ("png", "svg", "pdf"):
         figure.savefig(io.BytesIO(), format=kind, bbox_inches="tight")
     assert list(tmp_path.iterdir()) == []

@@ -77,7 +77,7 @@ def open_with_outputs(page, name, notice=NOT_RUN):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_works(page, name):
+def test_a_page_works_on_a_phone_and_no_code_scrolls_on_a_laptop(page, name):
     assert page.goto(f"{name}.html").ok
     article = page.locator("article.bd-article")
 
@@ -103,19 +103,16 @@ def test_a_page_works(page, name):
     assert page.evaluate(STICKING_OUT) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_no_code_scrolls_on_a_laptop(address, open_tab, name):
-    page = open_tab(address, viewport=LAPTOP)
-    page.goto(f"{name}.html")
-    assert page.locator(".cell_input pre").count() > 0
-    assert page.evaluate(SCROLLING_CODE) == []
+    if name in NOTEBOOKS:
+        page.set_viewport_size(LAPTOP)
+        assert page.locator(".cell_input pre").count() > 0
+        assert page.evaluate(SCROLLING_CODE) == []
 
 
 @pytest.mark.parametrize("place", [".cell > ", "details.hide ", "details.solution "])
-def test_a_line_of_100_characters_is_caught_and_one_of_80_fits(address, open_tab, place):
-    page = open_tab(address, viewport=LAPTOP)
+def test_a_line_of_100_characters_is_caught_and_one_of_80_fits(page, place):
     page.goto("chapters/start/primer.html")
+    page.set_viewport_size(LAPTOP)
     cell = page.locator(f"{place}.cell_input pre").first
     for line, is_caught in [("x" * 80, False), ("x" * 100, True)]:
         cell.evaluate("(pre, line) => pre.textContent = line", line)
