@@ -61,8 +61,8 @@ def book(tmp_path):
     return tmp_path
 
 
-def test_two_programs_can_import_the_samplers_at_the_same_moment(new_account):
-    command = [sys.executable, "-c", MEET + "import malbook._mcmc.running"]
+def test_two_programs_can_import_arviz_at_the_same_moment(new_account):
+    command = [sys.executable, "-c", MEET + "from malbook import _imports; _imports.arviz()"]
     programs = [subprocess.Popen(command, stderr=subprocess.PIPE, text=True) for _ in range(2)]
     assert [(p.communicate()[1], p.returncode) for p in programs] == [("", 0), ("", 0)]
     assert len(list(new_account.iterdir())) == 2, "they did not race"

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,11 +14,6 @@ from tqdm import tqdm
 
 from malbook import _checks, _compile, _imports
 from malbook._checks import Floats
-
-if TYPE_CHECKING:
-    import arviz as az
-else:
-    az = _imports.arviz()
 
 MAX_R_HAT = 1.02
 MIN_ESS = 400
@@ -84,12 +79,17 @@ def check_run_length(*, chains: int, draws: int, thin: int, tune: int) -> None:
 
 
 @contextmanager
-def _arviz_uncompiled() -> Iterator[None]:
-    """Keep ArviZ to NumPy. It has no cache, so it would compile a variance in every process."""
+def diagnosing() -> Iterator[Any]:
+    """Give ArviZ, which is slow to import, and keep it to NumPy.
+
+    It has no cache, so it would compile a variance in every process.
+    """
+    az = _imports.arviz()
     enabled = az.Numba.numba_flag
     az.Numba.disable_numba()
     try:
-        yield
+        with np.errstate(all="ignore"):  # a stuck chain has no variance
+            yield az
     finally:
         if enabled:
             az.Numba.enable_numba()
@@ -97,7 +97,7 @@ def _arviz_uncompiled() -> Iterator[None]:
 
 def bulk_ess(draws: Floats) -> Floats:
     """Give each parameter's effective sample size, from chains by draws by parameters."""
-    with _arviz_uncompiled(), np.errstate(all="ignore"):
+    with diagnosing() as az:
         return np.array([az.ess(draws[..., k], method="bulk") for k in range(draws.shape[-1])])
 
 
@@ -108,11 +108,11 @@ def as_inference_data(
     limits: tuple[float, float] = (MAX_R_HAT, MIN_ESS),
     stacklevel: int = 3,
     **groups: Any,
-) -> az.InferenceData:
+) -> Any:
     """Wrap arrays of chains by draws for ArviZ, and warn if they have not converged."""
     max_r_hat, min_ess = limits
-    fit = az.from_dict(posterior=dict(posterior), **groups)
-    with _arviz_uncompiled(), np.errstate(all="ignore"):  # a stuck chain has no variance
+    with diagnosing() as az:
+        fit = az.from_dict(posterior=dict(posterior), **groups)
         r_hat = az.rhat(fit).max().to_dataarray().to_series().fillna(np.inf)
         ess = az.ess(fit, method="bulk").min().to_dataarray().to_series().fillna(0)
     if r_hat.max() > max_r_hat or ess.min() < min_ess:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from malbook import prevalence
+from malbook._mcmc.running import diagnosing
 from malbook._report import messages
 from malbook._report.inputs import Inputs
 from malbook._report.messages import Log
@@ -125,15 +126,13 @@ def check(fit: Any, inputs: Inputs, folds: int, seed: int, log: Log) -> Check | 
 
 def parameters(fit: Any) -> pd.DataFrame:
     """Sum up each parameter: its median and interval, R-hat and bulk ESS."""
-    import arviz as az  # after `prevalence`, which hushes its import
-
     others = {name: draws.to_numpy() for name, draws in fit.posterior.items()}
     coefficients = np.moveaxis(others.pop("coefficient"), -1, 0)
     terms = zip(fit.posterior["term"].to_numpy(), coefficients, strict=True)
     rows = []
     for number, (name, chains) in enumerate([*terms, *others.items()]):
         is_term = number < len(coefficients)
-        with np.errstate(all="ignore"):  # a stuck chain has no variance
+        with diagnosing() as az:
             mixing = [az.rhat(chains), az.ess(chains, method="bulk")]
         rows.append([name, is_term, *np.quantile(chains, [0.5, 0.025, 0.975]), *mixing])
     return pd.DataFrame(rows, columns=["name", "is_term", "median", "low", "high", "r_hat", "ess"])
