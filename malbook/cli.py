@@ -20,7 +20,10 @@ JOBS = min(2, os.cpu_count() or 1)
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with ``argv`` (by default the process's), and return its exit code."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:  # so the process is ours
+        from malbook._site import kernel_start  # noqa: F401
+
+        argv = sys.argv[1:]
     _paths.find_room_for_caches()
     parser = argparse.ArgumentParser(
         prog="malbook",

@@ -1,4 +1,4 @@
-"""What Sphinx, and each kernel of the build or the tests, runs first. It changes no result."""
+"""What the command, Sphinx and the book's kernels run first. It changes no result."""
 
 
 def _save_time() -> None:
