@@ -287,7 +287,8 @@ def from_scores(scores: Floats, delta: float) -> Floats:
     theta[8] = math.exp(-g)
     theta[6] = math.exp(-g * (1 - theta[6]))
     theta[7] = theta[8] + (1 - theta[8]) * theta[7]  # b1 is uniform from b2 to 1
-    theta[12:15] *= MOST_BROODS
+    for i in range(12, 15):  # numba takes seconds to compile the same for a slice
+        theta[i] *= MOST_BROODS
     theta[15] = delta
     return theta
 
