@@ -66,7 +66,10 @@ def copy_the_checkout(folder):
     copy.mkdir()
     for name in SOURCES + PACKAGING:
         path = _paths.BOOK / name
-        (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy / name)
+        if path.is_dir():  # other tests may be writing compiled code
+            shutil.copytree(path, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copyfile(path, copy / name)
     return copy
 
 
