@@ -21,9 +21,8 @@ from malbook.exposure._pixels import Pixels
 
 # No more values than this are loaded at once: 64 MB.
 BLOCK = 8_000_000
-# A search starts from a table of this many steps, and then seldom needs more than one comparison.
-# The steps are even in the root of prevalence, because the thresholds crowd together near zero.
-GUIDE_STEPS = 8192
+# A search starts from a table of up to this many steps, and then seldom has to move at all.
+MOST_STEPS = 65_536
 
 # For a region and the first draw of a block: an array over draws, intervals and two sums, of
 # the people and of the people times their prevalence. The last interval is for no data.
@@ -85,12 +84,9 @@ def _count(
 
     lived_in = np.flatnonzero((people > 0) & (region >= 0))
     local, present = pd.factorize(region.ravel()[lived_in])
-    # A last step and a last interval take what is missing. Nothing passes an end of NaN.
+    # A last interval takes what is missing. Nothing passes an end of NaN.
     ends = np.pad(thresholds[present], [(0, 0), (0, 2)], constant_values=np.nan)
-    steps = (np.arange(GUIDE_STEPS + 1) / GUIDE_STEPS) ** 2 * (1 - 1e-6)  # lest a root round up
-    guide = np.empty((len(ends), len(steps) + 1), np.uint16 if ends.shape[1] < 2**16 else np.uint32)
-    guide[:, :-1] = [np.searchsorted(row, steps, "right") for row in thresholds[present]]
-    guide[:, -1] = ends.shape[1] - 1
+    guide = _guide(thresholds[present], min(values.size // len(present), MOST_STEPS))
     counts = np.zeros((len(present), values.shape[1] if by_draw else 1, ends.shape[1], 2))
 
     # Unsigned indices spare the kernel a test, at each use, for counting from the end.
@@ -102,6 +98,20 @@ def _count(
     counts[:, :, -1, 1] = 0
     first = corner.get("draw", 0) if by_draw else 0
     return {(int(code), first): counts[i] for i, code in enumerate(present)}
+
+
+def _guide(thresholds: Floats, steps: int) -> NDArray[np.unsignedinteger]:
+    """Give each region's interval at the start of each step, and then the one for no data.
+
+    The steps are even in the root of prevalence, because the thresholds crowd together near zero.
+    """
+    roots = np.minimum(np.sqrt(thresholds) * (1 + 1e-6), 1)  # lest a prevalence's root round up
+    cuts = np.pad((roots * steps).astype(int) + 1, [(0, 0), (1, 2)])
+    cuts[:, -2:] = steps + 1, steps + 2
+    intervals = np.arange(
+        cuts.shape[1] - 1, dtype=np.uint16 if cuts.shape[1] < 2**16 else np.uint32
+    )
+    return np.array([intervals.repeat(lengths) for lengths in np.diff(cuts)])
 
 
 @compiled()
@@ -116,29 +126,27 @@ def _kernel(
 ) -> int:
     """Add ``values[rows]`` to ``counts``. Return the first row with a bad value, or -1."""
     draws, stride = values.shape[1], np.uintp(counts.shape[2] if counts.shape[1] > 1 else 0)
-    found, flat = np.empty(draws, np.uint32), counts.reshape(len(counts), -1, 2)
+    found, sums = np.empty(draws, np.uint32), counts.reshape(len(counts), -1, 2)
+    steps = np.float32(guide.shape[1] - 2)
     for i in range(len(rows)):
-        row, weight, bad = values[rows[i]], people[i], False
-        end, guess, sums = ends[region[i]], guide[region[i]], flat[region[i]]
+        row, weight, owner, bad = rows[i], people[i], region[i], False
         # Three short loops beat one long one: the first is vectorised, and in the others the
         # processor can look up many draws at once.
         for draw in range(draws):
-            p = row[draw]
-            step = np.sqrt(p) * np.float32(GUIDE_STEPS)
-            found[draw] = np.int32(step) if 0 <= p <= 1 else GUIDE_STEPS + 1
+            p = values[row, draw]
+            found[draw] = np.int32(np.sqrt(p) * steps if 0 <= p <= 1 else steps + np.float32(1))
             bad |= (p < 0) | (p > 1)
         if bad:
-            return int(np.intp(rows[i]))
+            return int(np.intp(row))
         for draw in range(draws):
-            near = guess[found[draw]]
-            found[draw] = near + np.uint32(row[draw] >= end[near])
+            found[draw] = guide[owner, found[draw]]
         start = np.uintp(0)
         for draw in range(draws):
-            p, interval = row[draw], np.uintp(found[draw])
-            while p >= end[interval]:
+            p, interval = values[row, draw], np.uintp(found[draw])
+            while p >= ends[owner, interval]:
                 interval += np.uintp(1)
-            sums[start + interval, 0] += weight
-            sums[start + interval, 1] += weight * p
+            sums[owner, start + interval, 0] += weight
+            sums[owner, start + interval, 1] += weight * p
             start += stride
     return -1
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from malbook import exposure, io
-from malbook.exposure import _tally
+from malbook.exposure import _pixels, _tally
 
 E14 = {"east": 0.6, "north": 0.1, "west": 0.35}
 GRID = {"latitude": np.arange(12.0)[::-1], "longitude": np.arange(10.0)}
@@ -214,3 +214,21 @@ def test_a_coverage_beyond_the_papers_gives_a_warning():
     with pytest.warns(UserWarning, match="more than tenfold"):
         each = [exposure.eir_from_prevalence(0.05, 0.76, v) for v in exposure.VARIANTS]
     assert max(each) > 10 * min(each)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("most_steps", [1, 100, _tally.MOST_STEPS])
+def test_values_at_and_beside_a_threshold_are_counted_as_by_a_plain_search(
+    dtype, most_steps, monkeypatch
+):
+    monkeypatch.setattr(_tally, "MOST_STEPS", most_steps)
+    rng = np.random.default_rng(1)
+    ends_of_steps = (rng.integers(most_steps + 1, size=200) / most_steps) ** 2
+    thresholds = np.sort(np.r_[rng.random(200) ** 4, ends_of_steps, 1.2])
+    at = thresholds.clip(max=1).astype(dtype)
+    values = np.tile(np.r_[at, np.nextafter(at, 0), np.nextafter(at, 1), np.nan], 60).astype(dtype)
+
+    pixels = _pixels.line_up(values, np.ones(len(values)), None)
+    (counts,) = _tally.tally(pixels, thresholds[None], by_draw=False)[0, 0]
+    plain = np.searchsorted(thresholds, values, "right") + np.isnan(values)
+    assert counts[:, 0].tolist() == np.bincount(plain).tolist()
