@@ -15,9 +15,8 @@ def arviz() -> ModuleType:
     do so together share one temporary name, and all but one fail. So call this before starting
     notebooks side by side, and they find the date already noted.
     """
-    with warnings.catch_warnings():
-        # The warning announces the next major version. We depend on the present one.
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+    # The warning announces the next major version. We depend on the present one.
+    with warnings.catch_warnings(action="ignore"):
         try:
             return import_module("arviz")
         except (FileNotFoundError, PermissionError):  # the second is how Windows loses the race

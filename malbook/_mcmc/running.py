@@ -76,6 +76,7 @@ def check_run_length(*, chains: int, draws: int, thin: int, tune: int) -> None:
     _checks.whole_numbers(draws, "draws", minimum=8)
     _checks.whole_numbers(thin, "thin", minimum=1)
     _checks.whole_numbers(tune, "tune")
+    _imports.arviz()  # which will judge it: if that cannot be loaded, fail before the wait
 
 
 @contextmanager
