@@ -134,7 +134,8 @@ def _kernel(
         # processor can look up many draws at once.
         for draw in range(draws):
             p = values[row, draw]
-            found[draw] = np.int32(np.sqrt(p) * steps if 0 <= p <= 1 else steps + np.float32(1))
+            step = np.sqrt(p) * steps
+            found[draw] = np.int32(step) if 0 <= p <= 1 else guide.shape[1] - 1
             bad |= (p < 0) | (p > 1)
         if bad:
             return int(np.intp(row))
