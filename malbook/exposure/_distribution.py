@@ -123,8 +123,8 @@ def eir_distribution(
             share[at][:, i], bites[at][:, i] = binned
     share[np.isnan(infected)] = np.nan
 
-    sums = np.bincount(pixels.region.ravel() + 1, pixels.people.ravel(), len(pixels.names) + 1)
-    unassigned, totals = sums[0], sums[1:]
+    everyone = np.bincount(pixels.region.ravel() + 1, pixels.people.ravel(), len(pixels.names) + 1)
+    unassigned, totals = everyone[0], everyone[1:]
     if no_data == "raise":
         _refuse_gaps(pd.Series(totals * missing.mean(axis=1), pixels.names))
 
