@@ -2,12 +2,14 @@
 
 import sys
 import warnings
+from functools import cache
 from importlib import import_module, metadata
 from types import ModuleType
 
 from malbook import _paths
 
 
+@cache  # or fits in several threads could leave one another's warnings silenced
 def arviz() -> ModuleType:
     """Import ArviZ in silence, even while another process does the same.
 

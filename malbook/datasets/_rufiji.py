@@ -172,8 +172,9 @@ class _World:
             own = convolve(image, spectrum) + table["household_variance"] * per_home
             return own + (in_time @ np.bincount(self.month, slopes))[:, None]
 
+        # The covariance among the visits. A gap below zero counts back round the torus.
         places = (axis[self.household].astype(np.int16) for axis in self.cell)
-        among = fft.irfft2(spectrum)[*(axis[:, None] - axis for axis in places)]  # the visits
+        among = fft.irfft2(spectrum)[*(axis[:, None] - axis for axis in places)]
         among += table["household_variance"] * (self.household[:, None] == self.household)
         among += in_time[self.month][:, self.month]
 

@@ -94,11 +94,10 @@ def _on_pixels(layer: xr.DataArray, name: str, like: xr.DataArray, dims: list[An
             "they must be the same, but for one called 'draw' in prevalence"
         )
     for dim in dims:
-        unlabelled = dim not in {*layer.coords, *like.coords}
-        if layer.sizes[dim] == like.sizes[dim] if unlabelled else _same(layer[dim], like[dim]):
+        if _same(layer, like, dim):
             continue
         layer = layer.isel({dim: slice(None, None, -1)})  # north up against south up
-        if dim not in layer.coords or not _same(layer[dim], like[dim]):
+        if dim not in layer.coords or not _same(layer, like, dim):
             remedy = "regrid_population" if name == "population" else "rasterise"
             raise ValueError(
                 f"{name} and prevalence differ in their {dim}; put them on one grid, for "
@@ -107,8 +106,11 @@ def _on_pixels(layer: xr.DataArray, name: str, like: xr.DataArray, dims: list[An
     return layer.transpose(*dims).to_numpy()
 
 
-def _same(ours: xr.DataArray, theirs: xr.DataArray) -> bool:
+def _same(layer: xr.DataArray, like: xr.DataArray, dim: Any) -> bool:
     """Compare coordinates, allowing for one of them having been stored in single precision."""
+    if dim not in {*layer.coords, *like.coords}:
+        return layer.sizes[dim] == like.sizes[dim]
+    ours, theirs = layer[dim], like[dim]
     if ours.shape == theirs.shape and ours.dtype.kind == theirs.dtype.kind == "f":
         return bool(np.allclose(ours, theirs, rtol=2e-7, atol=1e-7))
     return np.array_equal(ours, theirs)

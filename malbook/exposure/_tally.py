@@ -108,9 +108,8 @@ def _guide(thresholds: Floats, steps: int) -> NDArray[np.unsignedinteger]:
     roots = np.minimum(np.sqrt(thresholds) * (1 + 1e-6), 1)  # lest a prevalence's root round up
     cuts = np.pad((roots * steps).astype(int) + 1, [(0, 0), (1, 2)])
     cuts[:, -2:] = steps + 1, steps + 2
-    intervals = np.arange(
-        cuts.shape[1] - 1, dtype=np.uint16 if cuts.shape[1] < 2**16 else np.uint32
-    )
+    count = cuts.shape[1] - 1
+    intervals = np.arange(count, dtype=np.uint16 if count <= 2**16 else np.uint32)
     return np.array([intervals.repeat(lengths) for lengths in np.diff(cuts)])
 
 
