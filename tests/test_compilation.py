@@ -16,8 +16,9 @@ PROGRAM = """
 import warnings
 import numpy as np, pandas as pd
 from numba.core import event
-from malbook import datasets, entomology, exposure, garki, geostat, prevalence, struchiner
+from malbook import _imports, datasets, entomology, exposure, garki, geostat, prevalence, struchiner
 
+_imports.arviz()  # which compiles two functions of its own, and never caches them
 warnings.simplefilter("ignore")
 rng = np.random.default_rng(0)
 places = pd.DataFrame(rng.random((12, 2)), columns=["longitude", "latitude"])
