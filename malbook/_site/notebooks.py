@@ -1,5 +1,6 @@
 """Run the book's notebooks, side by side."""
 
+import asyncio
 import os
 import sys
 import threading
@@ -159,6 +160,7 @@ class Runner:
         )
         environment = {**KERNEL, **os.environ, _quick.VARIABLE: str(int(self._quick))}
         try:
-            client.execute(cleanup_kc=True, env=environment)
+            # `client.execute` would leave each thread's event loop open.
+            asyncio.run(client.async_execute(cleanup_kc=True, env=environment))
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             raise BookError(f"{path} failed:\n{error}") from error

@@ -1,5 +1,6 @@
 """The build command and a plain Jupyter Book build, on books of a short chapter or two."""
 
+import gc
 import json
 import re
 import shutil
@@ -202,6 +203,14 @@ def test_chapters_run_side_by_side_and_a_failure_stops_the_others(book, capsys):
     assert build(book, "--jobs", "2") == 1
     assert "two.ipynb failed" in capsys.readouterr().err
     assert not (book / "chapters/ended").exists()
+
+
+def test_a_run_leaves_nothing_open(book, recwarn):
+    gc.collect()  # what earlier tests left
+    recwarn.clear()
+    notebooks.run_chapters(book, book / "out")
+    gc.collect()
+    assert not [str(each.message) for each in recwarn if each.category is ResourceWarning]
 
 
 def test_one_chapter_can_be_run_alone_with_a_launch_button(book):

@@ -4,6 +4,7 @@ Each environment gets its own malbook, and borrows the other packages from this 
 package index, for the tool that builds the wheel. Only the one like Colab's borrows nothing.
 """
 
+import asyncio
 import json
 import os
 import shutil
@@ -108,9 +109,9 @@ def run_alone(notebook, python, folder):
     manager = KernelSpecManager(kernel_dirs=[str(kernels.parent)])
     kernel = AsyncKernelManager(kernel_name="other", kernel_spec_manager=manager)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    NotebookClient(notebook, km=kernel, timeout=3600).execute(
-        cleanup_kc=True, cwd=str(empty), env=environment | {"MALBOOK_QUICK": "1"}
-    )
+    environment["MALBOOK_QUICK"] = "1"
+    client = NotebookClient(notebook, km=kernel, timeout=3600)
+    asyncio.run(client.async_execute(cleanup_kc=True, cwd=str(empty), env=environment))
     return [
         "".join(output.text for output in cell.outputs if output.get("name") == "stdout")
         for cell in _sources.code_cells(notebook)
