@@ -98,17 +98,19 @@ def test_draws_can_be_tiled_saved_and_turned_into_exposure(plain, grid, people, 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_regions_equal_weighted_means_of_a_fine_map(plain, people, weighted):
     fine = geostat.grid([(0.01, 10.01), (4.99, 14.99)], 0.0625, margin=0)
-    draws = prevalence.draw(plain, fine, draws=400, **QUIET)
+    # With fewer draws, chance alone can move the outer quantiles by more than the tolerance.
+    draws = prevalence.draw(plain, fine, draws=2000, **QUIET)
     weights = np.cos(np.radians(fine["latitude"])) + 0 * fine["longitude"]
     if weighted:
         weights = exposure.regrid_population(people, fine)
-    regions, options = HALVES | {"all": SQUARE}, {"thresholds": [0.3], "draws": 400, **QUIET}
+    regions, options = HALVES | {"all": SQUARE}, {"thresholds": [0.3], "draws": 2000, **QUIET}
     ours = prevalence.by_region(plain, regions, population=people if weighted else None, **options)
     for name, outline in regions.items():
         part = {"longitude": slice(*outline.bounds[::2])}
         means = draws.sel(part).weighted(weights.sel(part)).mean(["latitude", "longitude"])
         found = ours.loc[name, ["q2.5", "median", "q97.5"]]
         np.testing.assert_allclose(found, means.quantile([0.025, 0.5, 0.975]), atol=0.004)
+        assert ours.loc[name, "mean"] == pytest.approx(means.mean().item(), abs=0.001)
         assert ours.loc[name, "above_0.3"] == pytest.approx(np.mean(means.data > 0.3), abs=0.04)
         if weighted:
             assert ours.loc[name, "people"] == pytest.approx(weights.sel(part).data.sum())
